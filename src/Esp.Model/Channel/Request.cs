@@ -1,0 +1,83 @@
+namespace Esp.Model;
+
+/// <summary>
+/// What the control plane asks of the dataplane over their Unix socket. Each request is a <see cref="MessageHeader"/>
+/// and a body of plain structs, and gets one reply of the same form before the next is read. The structs travel as
+/// they lie in memory, so that the dataplane reads them without allocating.
+/// </summary>
+internal enum Request : ushort
+{
+    /// <summary>No body. Replies <see cref="Greeting"/>.</summary>
+    Hello = 1,
+
+    /// <summary>No body. Replies, then closes the ports and exits. Obeyed in every version of the channel.</summary>
+    Stop,
+
+    /// <summary>A <see cref="GatewaySpec"/>, then its <see cref="PortSpec"/>s. Once only, before all below.</summary>
+    Configure,
+
+    /// <summary>Changes, as <see cref="ChangeWriter"/> makes them: all or none, and in use once answered.</summary>
+    Apply,
+
+    /// <summary>No body. Marks every entry; putting an entry again, changed or not, clears its mark.</summary>
+    Mark,
+
+    /// <summary>No body. Deletes the entries that are still marked.</summary>
+    Sweep,
+
+    /// <summary>No body. Starts the ports and the workers, unless they run already.</summary>
+    Start,
+
+    /// <summary>An <see cref="AuditSpec"/>.</summary>
+    SetAudit,
+
+    /// <summary>No body. Replies a <see cref="Counters"/> for each worker, in the order of the cores.</summary>
+    GetCounters,
+
+    /// <summary>No body. Replies <see cref="DataplaneStatus"/>.</summary>
+    GetStatus,
+
+    /// <summary>No body. Replies a <see cref="PortStatus"/> for each port.</summary>
+    GetPorts,
+
+    /// <summary>The <see cref="Name"/>s of SAs. Replies a <see cref="SaStatus"/> for each.</summary>
+    GetSas,
+
+    /// <summary>No body. Replies a <see cref="NeighborSpec"/>, without an id, for each learned neighbour.</summary>
+    GetLearnedNeighbors,
+
+    /// <summary>No body. Replies the <see cref="EventRecord"/>s that have gathered since the last call.</summary>
+    TakeEvents,
+}
+
+/// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>
+/// <param name="Code">A <see cref="Request"/>, or in a reply a <see cref="ReplyStatus"/>.</param>
+/// <param name="Length">Of the body, in bytes.</param>
+internal readonly record struct MessageHeader(ushort Version, ushort Code, int Length)
+{
+    /// <summary>Rises with any change to a struct that crosses the channel.</summary>
+    public const ushort CurrentVersion = 1;
+
+    public const int MaxLength = 256 << 20;
+}
+
+internal enum ReplyStatus : ushort
+{
+    Ok,
+
+    /// <summary>Nothing changed. The body is one line of UTF-8 for the operator.</summary>
+    Failed,
+}
+
+/// <param name="ProcessId">The dataplane's.</param>
+/// <param name="ConfigurationDigest">Of the body of <see cref="Request.Configure"/>; 0 before it.</param>
+internal readonly record struct Greeting(int ProcessId, ulong ConfigurationDigest)
+{
+    public static ulong Digest(ReadOnlySpan<byte> configuration)
+    {
+        ulong digest = 0xCBF29CE484222325; // FNV-1a
+        foreach (byte b in configuration)
+            digest = (digest ^ b) * 0x100000001B3;
+        return digest | 1;
+    }
+}
