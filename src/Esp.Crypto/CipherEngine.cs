@@ -1,0 +1,43 @@
+namespace Esp.Crypto;
+
+/// <summary>
+/// Seals and opens bursts of packets in place. A burst may mix keys and lengths freely. One thread uses an engine
+/// at a time. For sealing, the IV field starts with 8 bytes that never repeat under the key.
+/// </summary>
+internal sealed unsafe class CipherEngine(GcmVariant variant) : IDisposable
+{
+    private nint _other = NativeCrypto.CreateOther();
+
+    public void SealGcm(CipherJob* jobs, int count)
+    {
+        if (variant == GcmVariant.Vaes512)
+            NativeCrypto.SealGcmAvx512(jobs, count);
+        else if (variant == GcmVariant.Vaes256)
+            NativeCrypto.SealGcmAvx2(jobs, count);
+        else
+            IntrinsicsGcm.Seal(jobs, count);
+    }
+
+    public void OpenGcm(CipherJob* jobs, int count)
+    {
+        if (variant == GcmVariant.Vaes512)
+            NativeCrypto.OpenGcmAvx512(jobs, count);
+        else if (variant == GcmVariant.Vaes256)
+            NativeCrypto.OpenGcmAvx2(jobs, count);
+        else
+            IntrinsicsGcm.Open(jobs, count);
+    }
+
+    /// <summary>Seals with any algorithm but AES-GCM. Each packet has 16 spare bytes behind its ICV.</summary>
+    public void SealOther(CipherJob* jobs, int count) => NativeCrypto.SealOther(_other, jobs, count);
+
+    /// <summary>Opens with any algorithm but AES-GCM. Each packet has 16 spare bytes behind its ICV.</summary>
+    public void OpenOther(CipherJob* jobs, int count) => NativeCrypto.OpenOther(_other, jobs, count);
+
+    public void Dispose()
+    {
+        if (_other != 0)
+            NativeCrypto.DestroyOther(_other);
+        _other = 0;
+    }
+}
