@@ -8,6 +8,8 @@ ISA_gcm_avx512 := -march=x86-64-v4 -mvaes -mvpclmulqdq -mtune=znver3
 ISA_gcm_avx2 := -march=x86-64-v3 -mvaes -mvpclmulqdq -mtune=znver3
 
 FLAGS := -std=gnu11 -O2 -g -fPIC -fvisibility=hidden -Wall -Wextra -Wshadow -Werror $(BASELINE)
+# The kernels interleave AES and GHASH by hand. The compiler's schedulers would undo that, and spill round keys.
+KEEP_ORDER := -mllvm -enable-misched=false -mllvm -enable-post-misched=false -mllvm -disable-post-ra
 NAMES := $(basename $(wildcard *.c))
 OBJECTS := $(NAMES:%=$(OBJ)/%.o)
 
@@ -16,7 +18,7 @@ all: $(OUT)/libesp_crypto.a $(OUT)/libesp_crypto.so
 
 $(OBJ)/%.o: %.c $(wildcard *.h) Makefile
 	@mkdir -p $(@D)
-	$(CC) $(FLAGS) $(ISA_$*) $(CFLAGS) -c $< -o $@
+	$(CC) $(FLAGS) $(ISA_$*) $(if $(ISA_$*),$(KEEP_ORDER)) $(CFLAGS) -c $< -o $@
 
 $(OUT)/libesp_crypto.a: $(OBJECTS)
 	rm -f $@

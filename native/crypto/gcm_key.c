@@ -1,7 +1,5 @@
 #include "gcm_key.h"
 
-#include <string.h>
-
 #include "aes.h"
 
 // GHASH is computed on byte-reversed blocks, where it is POLYVAL with the key H·x (RFC 8452 appendix A).
@@ -25,10 +23,11 @@ static __m128i times_x(__m128i a)
 
 void gcm_key_finish(struct gcm_key *key, const struct key_request *request)
 {
-    memcpy(&key->salt, request->cipher_key + request->cipher_key_size, sizeof key->salt);
     key->rounds = aes_rounds(request->cipher_key_size);
     key->icv_size = request->icv_size;
+    key->icv_mask = (1U << request->icv_size) - 1;
     key->esn = request->esn;
+    key->aad_bits = request->esn ? 96 : 64; // RFC 4106 5
 
     __m128i h = aes_encrypt_block(key->round_keys, key->rounds, _mm_setzero_si128());
     h = times_x(_mm_shuffle_epi8(h, _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15)));
@@ -36,4 +35,5 @@ void gcm_key_finish(struct gcm_key *key, const struct key_request *request)
     for (int i = GCM_POWERS - 2; i >= 0; i--) {
         key->powers[i] = multiply(key->powers[i + 1], h);
     }
+    key->round_keys[0] ^= _mm_loadu_si32(request->cipher_key + request->cipher_key_size);
 }

@@ -14,8 +14,10 @@ internal sealed unsafe class CipherEngine(GcmVariant variant) : IDisposable
             NativeCrypto.SealGcmAvx512(jobs, count);
         else if (variant == GcmVariant.Vaes256)
             NativeCrypto.SealGcmAvx2(jobs, count);
+        else if (variant == GcmVariant.Intrinsics256 && Ghash256.IsSupported)
+            IntrinsicsGcm<Ghash256>.Run(jobs, count, seal: true);
         else
-            IntrinsicsGcm.Seal(jobs, count);
+            IntrinsicsGcm<Ghash128>.Run(jobs, count, seal: true);
     }
 
     public void OpenGcm(CipherJob* jobs, int count)
@@ -24,8 +26,10 @@ internal sealed unsafe class CipherEngine(GcmVariant variant) : IDisposable
             NativeCrypto.OpenGcmAvx512(jobs, count);
         else if (variant == GcmVariant.Vaes256)
             NativeCrypto.OpenGcmAvx2(jobs, count);
+        else if (variant == GcmVariant.Intrinsics256 && Ghash256.IsSupported)
+            IntrinsicsGcm<Ghash256>.Run(jobs, count, seal: false);
         else
-            IntrinsicsGcm.Open(jobs, count);
+            IntrinsicsGcm<Ghash128>.Run(jobs, count, seal: false);
     }
 
     /// <summary>Seals with any algorithm but AES-GCM. Each packet has 16 spare bytes behind its ICV.</summary>

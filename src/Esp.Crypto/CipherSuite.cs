@@ -1,12 +1,13 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Runtime.Intrinsics.X86;
 using Esp.Model;
 
 namespace Esp.Crypto;
 
-/// <summary>The code that runs AES-GCM, slowest first.</summary>
+/// <summary>The code that runs AES-GCM, slowest first. The number is the width of its vectors for GHASH.</summary>
 internal enum GcmVariant : byte
 {
-    Intrinsics, Vaes256, Vaes512,
+    Intrinsics128, Intrinsics256, Vaes256, Vaes512,
 }
 
 /// <summary>The process's choice of cipher code, and the maker of its keys. Immutable and thread-safe.</summary>
@@ -36,14 +37,16 @@ internal sealed unsafe class CipherSuite
     public static GcmVariant Choose(CryptoChoice choice, CpuFeatures cpu)
     {
         GcmVariant vaes = cpu.HasFlag(CpuFeatures.Avx512) ? GcmVariant.Vaes512 : GcmVariant.Vaes256;
-        bool useVaes = choice == CryptoChoice.Vaes || (choice == CryptoChoice.Auto && MissingFeature(vaes, cpu) is null);
-        return Require(useVaes ? vaes : GcmVariant.Intrinsics, cpu);
+        bool useVaes = choice == CryptoChoice.Vaes
+            || (choice == CryptoChoice.Auto && MissingFeature(vaes, cpu) is null);
+        GcmVariant intrinsics = Ghash256.IsSupported ? GcmVariant.Intrinsics256 : GcmVariant.Intrinsics128;
+        return Require(useVaes ? vaes : intrinsics, cpu);
     }
 
     public static bool IsGcm(Cipher c) => c is >= Cipher.AesGcm8 and <= Cipher.AesGcm16;
 
     /// <summary>The size of an expanded key in bytes, a multiple of 64.</summary>
-    [System.Diagnostics.CodeAnalysis.SuppressMessage("Performance", "CA1822", Justification = "Pairs with ExpandKey.")]
+    [SuppressMessage("Performance", "CA1822", Justification = "Pairs with ExpandKey.")]
     public int KeySize(in KeyMaterial keys)
     {
         KeyRequest request = Describe(keys);
@@ -94,7 +97,7 @@ internal sealed unsafe class CipherSuite
         };
     }
 
-    private static string NameOf(GcmVariant variant) => variant == GcmVariant.Intrinsics ? "intrinsics" : "vaes";
+    private static string NameOf(GcmVariant variant) => variant < GcmVariant.Vaes256 ? "intrinsics" : "vaes";
 
     private static GcmVariant Require(GcmVariant variant, CpuFeatures cpu) =>
         MissingFeature(variant, cpu) is { } feature
@@ -106,7 +109,8 @@ internal sealed unsafe class CipherSuite
         _ when !Sse42.IsSupported => "SSE4.2",
         _ when !Aes.IsSupported => "AES-NI",
         _ when !Pclmulqdq.IsSupported => "PCLMULQDQ",
-        GcmVariant.Intrinsics => null,
+        GcmVariant.Intrinsics128 => null,
+        GcmVariant.Intrinsics256 => Ghash256.IsSupported ? null : "VPCLMULQDQ",
         _ when !cpu.HasFlag(CpuFeatures.Vaes) => "VAES",
         _ when !cpu.HasFlag(CpuFeatures.Vpclmulqdq) => "VPCLMULQDQ",
         _ when !cpu.HasFlag(CpuFeatures.Avx2) => "AVX2",
