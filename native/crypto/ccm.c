@@ -13,8 +13,8 @@ static __m128i nonce_block(uint8_t flags, const uint8_t *nonce, uint32_t number)
     return _mm_insert_epi32(block, (int)__builtin_bswap32(number), 3);
 }
 
-void ccm_crypt(const struct other_key *key, const struct job_scratch *scratch, uint32_t aad_size, uint8_t *payload,
-    uint32_t length, bool seal, uint8_t *tag)
+void ccm_crypt(const struct other_key *key, struct job_scratch *scratch, uint32_t aad_size, uint8_t *payload,
+    uint32_t length, bool seal)
 {
     const __m128i *keys = key->cipher_key;
     uint32_t rounds = aes_rounds(key->key_size);
@@ -41,5 +41,6 @@ void ccm_crypt(const struct other_key *key, const struct job_scratch *scratch, u
         }
         mac = aes_encrypt_block(keys, rounds, mac ^ (seal ? in : out));
     }
-    _mm_storeu_si128((__m128i *)tag, mac ^ aes_encrypt_block(keys, rounds, nonce_block(0, scratch->nonce, 0)));
+    mac ^= aes_encrypt_block(keys, rounds, nonce_block(0, scratch->nonce, 0));
+    _mm_storeu_si128((__m128i *)scratch->computed_icv, mac);
 }

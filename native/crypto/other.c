@@ -81,7 +81,7 @@ INLINE uint32_t make_aad(const struct cipher_job *job, struct job_scratch *scrat
 }
 
 // RFC 4543 3.3: the IV and the payload are additional data too.
-static void run_gmac(IMB_MGR *manager, const struct cipher_job *job, struct job_scratch *scratch, uint8_t *tag)
+static void run_gmac(IMB_MGR *manager, const struct cipher_job *job, struct job_scratch *scratch)
 {
     const struct other_key *key = job->key;
     const struct gcm_key_data *data = (const void *)((const uint8_t *)key + GMAC_KEY_OFFSET);
@@ -107,7 +107,7 @@ static void run_gmac(IMB_MGR *manager, const struct cipher_job *job, struct job_
         from += ESP_HEADER_SIZE;
     }
     update(data, &context, from, icv_of(job) - from);
-    finalize(data, &context, tag, key->icv_size);
+    finalize(data, &context, scratch->computed_icv, key->icv_size);
 }
 
 // A CBC IV must be unpredictable (RFC 3602 3), so it is the encryption of the caller's unique value
@@ -184,10 +184,11 @@ INLINE void describe_separate(const struct cipher_job *job, IMB_JOB *work, struc
     }
 }
 
-INLINE void fail(struct cipher_job *job, bool seal)
+INLINE void fail(struct cipher_job *job, struct job_scratch *scratch, bool seal)
 {
     if (seal) {
         memset(payload_of(job), 0, job->length);
+        memset(scratch->computed_icv, 0, sizeof scratch->computed_icv);
     } else {
         job->ok = false;
     }
@@ -196,15 +197,16 @@ INLINE void fail(struct cipher_job *job, bool seal)
 INLINE void collect(IMB_JOB *done, bool seal)
 {
     if (done->status != IMB_STATUS_COMPLETED) {
-        fail(done->user_data, seal);
+        fail(done->user_data, done->user_data2, seal);
     }
 }
 
-INLINE void submit(IMB_MGR *manager, struct cipher_job *job, struct job_scratch *scratch, uint8_t *tag, bool seal)
+INLINE void submit(IMB_MGR *manager, struct cipher_job *job, struct job_scratch *scratch, bool seal)
 {
     const struct other_key *key = job->key;
     IMB_JOB *work = IMB_GET_NEXT_JOB(manager);
     work->user_data = job;
+    work->user_data2 = scratch;
     work->enc_keys = key->cipher_key;
     work->dec_keys = (const uint8_t *)key + key->decrypt_offset;
     work->key_len_in_bytes = key->key_size;
@@ -212,7 +214,8 @@ INLINE void submit(IMB_MGR *manager, struct cipher_job *job, struct job_scratch 
     work->dst = payload_of(job);
     work->cipher_start_src_offset_in_bytes = ESP_HEADER_SIZE + key->iv_size;
     work->msg_len_to_cipher_in_bytes = job->length;
-    work->auth_tag_output = tag;
+    // Never straight into the packet: asked for an unusual size, the library writes the whole digest.
+    work->auth_tag_output = scratch->computed_icv;
     work->auth_tag_output_len_in_bytes = key->icv_size;
     work->cipher_mode = key->library_cipher;
     work->hash_alg = key->library_hash;
@@ -244,24 +247,20 @@ INLINE void copy_icv(uint8_t *to, const uint8_t *from, uint32_t size)
 INLINE void start(IMB_MGR *manager, struct cipher_job *job, struct job_scratch *scratch, bool seal)
 {
     const struct other_key *key = job->key;
-    uint8_t *tag = seal ? icv_of(job) : scratch->computed_icv;
     if (!seal) {
         job->ok = true;
         copy_icv(scratch->received_icv, icv_of(job), key->icv_size);
     }
 
     if (icv_of(job) - job->esp + sizeof job->sequence_high > MAX_LIBRARY_LENGTH) {
-        fail(job, seal);
+        fail(job, scratch, seal);
     } else if (key->cipher == CIPHER_AES_GMAC) {
-        run_gmac(manager, job, scratch, tag);
+        run_gmac(manager, job, scratch);
     } else if (key->library_cipher == IMB_CIPHER_CCM && (key->key_size == 24 || job->length == 0)) {
         make_nonce(job, scratch, true);
-        ccm_crypt(key, scratch, make_aad(job, scratch), payload_of(job), job->length, seal, scratch->computed_icv);
-        if (seal) {
-            copy_icv(tag, scratch->computed_icv, key->icv_size);
-        }
+        ccm_crypt(key, scratch, make_aad(job, scratch), payload_of(job), job->length, seal);
     } else {
-        submit(manager, job, scratch, tag, seal);
+        submit(manager, job, scratch, seal);
     }
 }
 
@@ -290,9 +289,13 @@ INLINE void run_batch(struct other_engine *engine, struct cipher_job *jobs, uint
     for (IMB_JOB *done = IMB_FLUSH_JOB(manager); done; done = IMB_FLUSH_JOB(manager)) {
         collect(done, seal);
     }
-    for (uint32_t i = 0; !seal && i < count; i++) {
+    for (uint32_t i = 0; i < count; i++) {
         const struct other_key *key = jobs[i].key;
-        jobs[i].ok &= icv_matches(&engine->scratch[i], key->icv_size);
+        if (seal) {
+            copy_icv(icv_of(&jobs[i]), engine->scratch[i].computed_icv, key->icv_size);
+        } else {
+            jobs[i].ok &= icv_matches(&engine->scratch[i], key->icv_size);
+        }
     }
 }
 

@@ -57,6 +57,6 @@ uint32_t other_key_size(const struct key_request *request);
 void other_key_expand(IMB_MGR *manager, const struct key_request *request, struct other_key *key);
 void aes_expand(IMB_MGR *manager, const struct key_request *request, void *encrypt_keys, void *decrypt_keys);
 
-// AES-CCM in place, for the jobs that the library refuses. The nonce has 11 bytes; the tag gets 16.
-void ccm_crypt(const struct other_key *key, const struct job_scratch *scratch, uint32_t aad_size, uint8_t *payload,
-    uint32_t length, bool seal, uint8_t *tag);
+// AES-CCM in place, for the jobs that the library refuses. Takes the nonce and the AAD from the scratch.
+void ccm_crypt(const struct other_key *key, struct job_scratch *scratch, uint32_t aad_size, uint8_t *payload,
+    uint32_t length, bool seal);
