@@ -1,0 +1,99 @@
+# Every task of the project. Start it through ./build.sh.
+Set-StrictMode -Version Latest
+$ErrorActionPreference = 'Stop'
+Set-Location $PSScriptRoot
+
+. ./build/Programs.ps1
+. ./build/Packages.ps1
+. ./build/Compile.ps1
+. ./build/Checks.ps1
+
+$Usage = @'
+Usage: ./build.sh TASK
+
+  build                   Compile the gateway into artifacts/bin
+  demo                    Send traffic across two gateways in network namespaces
+  test                    Run all linters and tests
+  test lint               ... only the linters
+  test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
+  test lab [ARGS]         ... only the network tests; ARGS go to pytest
+  bench                   Run all benchmarks
+  bench wire [ARGS]       ... only the comparison with DPDK's ipsec-secgw
+  bench micro [ARGS]      ... only BenchmarkDotNet
+  fuzz [MINUTES]          Fuzz the parsers under coverage guidance
+
+Each task installs the Debian packages that it lacks, and builds what it needs.
+'@
+
+function Stop-WithUsage {
+    [Console]::Error.WriteLine($Usage)
+    exit 2
+}
+
+# The parts of a task that the user asked for: the one named, or all.
+function Select-Parts([string] $Named, [string[]] $All) {
+    if (-not $Named) { return $All }
+    if ($Named -notin $All) { Stop-WithUsage }
+    $Named
+}
+
+function Invoke-BuildTask {
+    Install-Packages build
+    Build-Gateway
+}
+
+function Invoke-DemoTask {
+    Install-Packages build, demo
+    Build-Gateway
+    exit (Get-ExitCode (Get-RootCommand 'make network namespaces' @($Python, '-B', '-m', 'lab.demo')))
+}
+
+function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
+    $parts = @(Select-Parts $Part lint, unit, lab)
+    Install-Packages (@('build') + $parts)
+    Invoke-Stage 'build' { Build-Gateway }
+    if ('lint' -in $parts) { Invoke-Linters }
+    if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
+    if ('lab' -in $parts) { Invoke-LabTests $Arguments }
+    exit (Write-Summary)
+}
+
+function Invoke-BenchTask([string] $Part, [string[]] $Arguments) {
+    $parts = @(Select-Parts $Part wire, micro)
+    Install-Packages (@('build') + ($parts -eq 'wire'))
+    Build-Gateway
+    if ('wire' -in $parts) {
+        Write-Step 'Comparing with ipsec-secgw'
+        Invoke-Program (@($Python, 'bench/compare.py', '--esp', 'artifacts/bin/esp') + $Arguments)
+    }
+    if ('micro' -in $parts) {
+        Write-Step 'Running BenchmarkDotNet'
+        if (-not $Arguments) { $Arguments = '--filter', '*' }
+        Invoke-Program (@('dotnet', 'run', '-c', 'Release', '--project', 'bench/Esp.Benchmarks', '--') + $Arguments)
+    }
+}
+
+function Invoke-FuzzTask([string] $Minutes) {
+    if ($Minutes -notmatch '^([1-9]\d*)?$') { Stop-WithUsage }
+    Install-Packages build, fuzz
+    Build-Gateway
+    Invoke-Program 'tests/Esp.Fuzz/run.sh', ($Minutes ? $Minutes : '20')
+}
+
+$task, $part, $rest = $args
+$rest = [string[]] @($rest | Where-Object { $null -ne $_ })
+try {
+    switch ($task) {
+        'build' { Invoke-BuildTask }
+        'demo' { Invoke-DemoTask }
+        'test' { Invoke-TestTask $part $rest }
+        'bench' { Invoke-BenchTask $part $rest }
+        'fuzz' { Invoke-FuzzTask $part }
+        { $_ -in 'help', '-h', '--help' } { Write-Host $Usage }
+        default { Stop-WithUsage }
+    }
+}
+catch {
+    [Console]::Error.WriteLine("build.sh: $($_.Exception.Message)")
+    exit 1
+}
