@@ -1,0 +1,114 @@
+"""`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts."""
+
+import signal
+import sys
+import textwrap
+
+from lab import Json, LabError
+from lab.capture import Capture
+from lab.hosts import Lab
+from lab.sites import Pair
+from lab.traffic import Flow, iperf
+
+LAYOUT = """\
+  host ────────── gateway west ══════════ gateway east ────────── host
+198.19.1.2         198.18.1.1     ESP      198.18.1.2          198.19.2.2"""
+MESSAGE = b"Meet me at the old mill at noon."
+INTERRUPTIONS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+def step(title: str) -> None:
+    print(f"\n\033[1m{title}\033[0m" if sys.stdout.isatty() else f"\n{title}", flush=True)
+
+
+def show(text: str) -> None:
+    print(textwrap.indent(text.rstrip().expandtabs(4), "    "), flush=True)
+
+
+def start_gateways(lab: Lab) -> Pair:
+    step("1. Two gateways and two hosts, each in a network namespace, joined by veth")
+    show(LAYOUT)
+    pair = Pair(lab)
+    pair.start()
+    return pair
+
+
+def install_keys(pair: Pair) -> tuple[Json, Json]:
+    step("2. A policy and fresh AES-GCM keys, installed over REST")
+    sas = pair.connect()
+    for site in pair.west, pair.east:
+        for policy in site.api.get("policies")["items"]:
+            networks = f"{policy['local'][0]} <-> {policy['remote'][0]}"
+            show(f"{site.name}  PUT /v1/policies/{policy['id']}  protect {networks}")
+        for sa in site.api.get("sas")["items"]:
+            show(f"{site.name}  PUT /v1/sas/{sa['id']}   {sa['direction']:<7} {sa['source']} -> {sa['destination']}")
+    return sas
+
+
+def run_ping(pair: Pair) -> None:
+    step("3. ping, from host to host")
+    show(pair.west.host.run(f"ping -n -c 3 -i 0.2 -w 20 {pair.east.address[4]}"))
+
+
+def show_packet(pair: Pair) -> None:
+    step("4. One datagram, as tcpdump sees it")
+    flow = Flow(pair.west, pair.east)
+    places = {"Leaving the west host": Capture(pair.west.host, "eth0"), "On the wire": Capture(pair.wire, "west")}
+    flow.carry(MESSAGE)
+    for place, capture in places.items():
+        show(f"{place}:\n" + pair.wire.run("sh -c 'tcpdump -r - -c 1 -n -t -q -X \"ip and (udp or esp)\" <\"$0\"' "
+                                           + str(capture.save())))
+        capture.close()
+
+
+def run_iperf(pair: Pair) -> None:
+    step("5. iperf3, for three seconds")
+    received = iperf(pair.west, pair.east, 4, "--time 3")["sum_received"]
+    show(f"{received['bytes'] / 1e6:,.0f} MB of TCP at {received['bits_per_second'] / 1e6:,.0f} Mbit/s.\n"
+         "The kernel's packet sockets set this pace. ./build.sh bench measures the gateway itself.")
+
+
+def show_counters(pair: Pair, sas: tuple[Json, Json]) -> None:
+    step("6. The SAs' counters")
+    show(f"{'gateway':<9}{'SPI':<8}{'direction':<10}{'packets':>10}{'bytes':>15}")
+    for sa, sender, receiver in (sas[0], pair.west, pair.east), (sas[1], pair.east, pair.west):
+        for site, direction in (sender, "out"), (receiver, "in"):
+            status = site.gateway.sa_status(sa)
+            show(f"{site.name:<9}{sa['spi']:<8}{direction:<10}{status['packets']:>10,}{status['bytes']:>15,}")
+
+
+def ignore_interruptions() -> None:
+    for number in INTERRUPTIONS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def interrupt(*_: object) -> None:
+    # A second Ctrl-C must not cut the cleaning short.
+    ignore_interruptions()
+    raise KeyboardInterrupt
+
+
+def main() -> int:
+    for number in INTERRUPTIONS:
+        signal.signal(number, interrupt)
+    try:
+        with Lab() as lab:
+            pair = start_gateways(lab)
+            sas = install_keys(pair)
+            run_ping(pair)
+            show_packet(pair)
+            run_iperf(pair)
+            show_counters(pair, sas)
+            ignore_interruptions()
+    except KeyboardInterrupt:
+        step("Interrupted. The gateways and their namespaces are gone.")
+        return 130
+    except (LabError, TimeoutError) as error:
+        print(f"\nThe demo failed: {error}", file=sys.stderr)
+        return 1
+    step("Done. The gateways and their namespaces are gone.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,79 @@
+"""The real `esp run` on a host of the lab."""
+
+import json
+import os
+import shlex
+from pathlib import Path
+
+from lab import ARTIFACTS, Json, LabError
+from lab.api import Api
+from lab.hosts import Host, Process
+from lab.waiting import PATIENCE, wait_until
+
+ESP = ARTIFACTS / "bin/esp"
+CORES = sorted(os.sched_getaffinity(0))
+
+
+class Gateway:
+    """Change `config` as needed before each start."""
+
+    process: Process
+
+    def __init__(self, host: Host, ports: list[Json], core: int, name: str = "esp") -> None:
+        self.host = host
+        self.config_file = host.folder / f"{name}.json"
+        self.state_directory = host.folder / f"{name}-state"
+        self.api = Api(host.folder / f"{name}.sock")
+        self.config: Json = {
+            "stateDirectory": str(self.state_directory),
+            "api": {"listen": [f"unix:{self.api.path}"]},
+            "dataplane": {"cores": [core], "hugePages": False},
+            "ports": ports,
+        }
+
+    def launch(self, wrapper: str = "") -> Process:
+        """Starts it, under a command such as prlimit if given, and does not wait."""
+        self.config_file.touch(0o600)
+        self.config_file.write_text(json.dumps(self.config, indent=2))
+        self.process = self.host.start(f"{wrapper} {shlex.quote(str(ESP))} run --config {self.config_file}")
+        return self.process
+
+    def start(self) -> None:
+        self.launch()
+        self.wait_until_healthy()
+
+    def wait_until_healthy(self) -> None:
+        def healthy() -> bool:
+            if self.process.popen.poll() is not None:
+                raise LabError(f"esp on {self.host.name} has ended:\n{self.process.output()}")
+            return self.api.is_healthy()
+
+        wait_until(f"esp on {self.host.name} is healthy", healthy, 3 * PATIENCE)
+
+    def port(self, name: str) -> Json:
+        found: Json = next(port for port in self.config["ports"] if port["name"] == name)
+        return found
+
+    def dataplane_ids(self) -> list[int]:
+        return [found for found in self.host.process_ids()
+                if Path(f"/proc/{found}/comm").read_text().startswith("esp-dataplane")]
+
+    def counter(self, name: str) -> int:
+        return int(self.api.get("counters")[name])
+
+    def drops(self, reason: str) -> int:
+        return int(self.api.get("counters")["drops"][reason])
+
+    def sa_status(self, sa: Json) -> Json:
+        """The SA as the API reports it, with its counters brought to the top level."""
+        reply: Json = self.api.get(f"sas/{sa['id']}")
+        return {**reply, **reply["counters"]}
+
+    def buffers_in_use(self) -> int:
+        return int(self.api.get("counters")["dataplane"]["buffersInUse"])
+
+    def remove_all(self, *collections: str) -> None:
+        changes = [{"op": "delete", "kind": collection, "id": entry["id"]}
+                   for collection in collections for entry in self.api.get(collection)["items"]]
+        if changes:
+            self.api.call("POST", "transactions", {"changes": changes})
