@@ -22,6 +22,9 @@ internal sealed class ChangeWriter : IDisposable
 
     public ReadOnlySpan<byte> Bytes => _bytes.AsSpan(0, _length);
 
+    /// <summary>The same bytes, for an asynchronous write.</summary>
+    public ReadOnlyMemory<byte> Memory => _bytes.AsMemory(0, _length);
+
     public void Put(in SaSpec sa) => Add(EntryKind.Sa, isDeletion: false, in sa);
 
     public void Put(in RouteSpec route) => Add(EntryKind.Route, isDeletion: false, in route);

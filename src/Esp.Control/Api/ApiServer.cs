@@ -1,0 +1,76 @@
+using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
+
+namespace Esp.Control;
+
+/// <summary>The REST service. It reads no settings but the gateway's own, and logs nothing.</summary>
+internal sealed class ApiServer : IAsyncDisposable
+{
+    private readonly Gateway _gateway;
+    private readonly EventSubscribers _subscribers;
+    private readonly List<ApiSocket> _sockets = [];
+    private WebApplication? _application;
+
+    /// <summary>Takes the sockets at once, so that a clash shows before a dataplane is touched.</summary>
+    public ApiServer(Gateway gateway, EventSubscribers subscribers)
+    {
+        (_gateway, _subscribers) = (gateway, subscribers);
+        try
+        {
+            foreach (string path in gateway.Settings.ApiSockets)
+                _sockets.Add(ApiSocket.Listen(path));
+        }
+        catch (FailureException)
+        {
+            _sockets.ForEach(socket => socket.Dispose());
+            throw;
+        }
+    }
+
+    public Task StartAsync()
+    {
+        WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
+            new WebApplicationOptions { ContentRootPath = AppContext.BaseDirectory });
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
+        {
+            kestrel.AddServerHeader = false;
+            kestrel.Limits.MaxRequestBodySize = RequestBody.MaxBytes;
+            _sockets.ForEach(socket => kestrel.Listen(socket.Socket.LocalEndPoint!));
+        });
+        builder.Services
+            .Configure<SocketTransportOptions>(transport => transport.CreateBoundListenSocket =
+                endPoint => _sockets.Single(socket => socket.Socket.LocalEndPoint!.Equals(endPoint)).Socket)
+            .AddSingleton<IHostLifetime, NoSignals>()
+            .ConfigureHttpJsonOptions(json => Output.Configure(json.SerializerOptions))
+            .AddRouting()
+            .AddOpenApi(OpenApiDescription.Configure);
+
+        _application = builder.Build();
+        _application.Use(new Refusals(_gateway).HandleAsync);
+        _application.UseRouting();
+        _application.MapOpenApi();
+        RouteGroupBuilder v1 = _application.MapGroup("/v1").Refuses(StatusCodes.Status503ServiceUnavailable);
+        new EntryEndpoints(_gateway).Map(v1);
+        new StatusEndpoints(_gateway).Map(v1);
+        new AuditEndpoints(_gateway, _subscribers).Map(v1);
+        return _application.StartAsync();
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        if (_application is not null)
+        {
+            using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(300));
+            await _application.StopAsync(patience.Token);
+            await _application.DisposeAsync();
+        }
+        _sockets.ForEach(socket => socket.Dispose());
+    }
+
+    // The host would otherwise take SIGTERM for itself, and stop before the dataplane does.
+    private sealed class NoSignals : IHostLifetime
+    {
+        public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+
+        public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+}

@@ -1,0 +1,123 @@
+using System.ComponentModel;
+using System.Globalization;
+using static Microsoft.AspNetCore.Http.StatusCodes;
+
+namespace Esp.Control;
+
+/// <summary>SAs, policies, routes and neighbours, one at a time and in transactions.</summary>
+internal sealed class EntryEndpoints(Gateway gateway)
+{
+    public const int MaxChanges = 100_000;
+    private const int DefaultLimit = 1000, MaxLimit = 10_000;
+
+    public void Map(RouteGroupBuilder v1)
+    {
+        Map(v1, EntryKind.Sa, "SA", DescribeSasAsync);
+        Map(v1, EntryKind.Policy, "policy", Each<Policy, PolicyView>(PolicyView.From));
+        Map(v1, EntryKind.Route, "route", Each<Route, RouteView>(RouteView.From));
+        Map(v1, EntryKind.Neighbor, "neighbor", Each<Neighbor, NeighborView>(NeighborView.From));
+        v1.MapPost("transactions", TransactAsync).WithTags("transactions")
+            .WithSummary("Make many changes, all or none").Takes<TransactionRequest>().Refuses(Status409Conflict);
+    }
+
+    private static Func<List<Entry>, Task<TView[]>> Each<TEntry, TView>(Func<TEntry, TView> describe) =>
+        entries => Task.FromResult(entries.Cast<TEntry>().Select(describe).ToArray());
+
+    private static RefusalException NotFound(string noun) => new(Status404NotFound, "id", $"no {noun} has this id");
+
+    private static string ValidId(string id) =>
+        Ids.Fault(id) is { } fault ? throw new RefusalException(Status400BadRequest, "id", fault) : id;
+
+    private static int ReadLimit(string? text) => text is null ? DefaultLimit
+        : int.TryParse(text, NumberStyles.None, null, out int limit) && limit is > 0 and <= MaxLimit ? limit
+        : throw new RefusalException(Status400BadRequest, "limit", $"must be a whole number from 1 to {MaxLimit}");
+
+    private void Map<TView>(RouteGroupBuilder v1, EntryKind kind, string noun, Func<List<Entry>, Task<TView[]>> describe)
+    {
+        RouteGroupBuilder group = v1.MapGroup(Words.Kinds[kind]).WithTags(Words.Kinds[kind]);
+        group.MapGet("", async (
+            [Description("The most items to give: 1 to 10000, and 1000 by default.")] string? limit,
+            [Description("The \"next\" of the page before.")] string? after) =>
+        {
+            int most = ReadLimit(limit);
+            List<Entry> entries = await ListAsync(kind, after ?? "", most + 1);
+            string? next = entries.Count > most ? entries[most - 1].Id : null;
+            return new Page<TView>(await describe([.. entries.Take(most)]), next);
+        }).WithSummary($"List each {noun}, by id").Refuses(Status400BadRequest);
+
+        group.MapGet("{id}", async (string id) =>
+        {
+            Entry entry = await gateway.ReadAsync(tables => tables.Find(kind, id)) ?? throw NotFound(noun);
+            return (await describe([entry]))[0];
+        }).WithSummary($"Show one {noun}").Refuses(Status404NotFound);
+
+        group.MapPut("{id}", async (string id, HttpRequest request) =>
+        {
+            using Document body = await RequestBody.ReadAsync(request);
+            Entry? entry = gateway.Reader.Read(kind, body.Root!, ValidId(id));
+            Outcome outcome = await CommitAsync(body, [(new Change(kind, id, entry), body.Root!)]);
+            TView view = (await describe([entry!]))[0];
+            string location = $"/v1/{Words.Kinds[kind]}/{Uri.EscapeDataString(id)}";
+            return outcome.Existing == 0 ? Results.Created(location, view) : Results.Ok(view);
+        }).WithSummary($"Add or replace one {noun}").Takes<TView>()
+            .Produces<TView>().Produces<TView>(Status201Created).Refuses(Status409Conflict);
+
+        group.MapDelete("{id}", async (string id) =>
+            Ids.Fault(id) is null && (await gateway.CommitAsync([new Change(kind, id, null)])).Existing > 0
+                ? TypedResults.NoContent()
+                : throw NotFound(noun)).WithSummary($"Delete one {noun}").Refuses(Status404NotFound);
+    }
+
+    private async Task<List<Entry>> ListAsync(EntryKind kind, string after, int most)
+    {
+        List<Entry> entries = await gateway.ReadAsync(tables => tables.List(kind, after, most));
+        if (kind != EntryKind.Neighbor)
+            return entries;
+        NeighborSpec[] learned = await gateway.Dataplane.GetAsync<NeighborSpec>(Request.GetLearnedNeighbors);
+        return [.. learned.Select(spec => NeighborView.AsEntry(spec, gateway.Settings.Ports[spec.Port]))
+            .Where(entry => string.CompareOrdinal(entry.Id, after) > 0)
+            .Concat(entries).OrderBy(entry => entry.Id, StringComparer.Ordinal).Take(most)];
+    }
+
+    private async Task<SaView[]> DescribeSasAsync(List<Entry> sas) =>
+        [.. sas.Cast<Sa>().Zip(await gateway.Dataplane.GetSasAsync(sas.Select(sa => sa.Id)), SaView.From)];
+
+    private async Task<TransactionReply> TransactAsync(HttpRequest request)
+    {
+        using Document body = await RequestBody.ReadAsync(request);
+        List<(Change, Field)> changes = [];
+        foreach (Field item in body.Root!.Object("changes").Required("changes")?.List(MaxChanges) ?? [])
+        {
+            Members change = item.Object("op", "kind", "id", "value");
+            Operation? operation = Words.Operations.Read(change.Required("op"));
+            EntryKind? kind = Words.Kinds.Read(change.Required("kind"));
+            string? id = (operation == Operation.Delete ? change.Required("id") : change["id"])?.Id();
+            if (operation == Operation.Delete)
+            {
+                change["value"]?.Refuse("must be left out of a deletion");
+                if (kind is not null && id is not null)
+                    changes.Add((new Change(kind.Value, id, null), item));
+            }
+            else if (operation == Operation.Put && change.Required("value") is { } value && kind is not null
+                && gateway.Reader.Read(kind.Value, value, id) is { } entry)
+            {
+                changes.Add((new Change(entry.Kind, entry.Id, entry), value));
+            }
+        }
+        await CommitAsync(body, changes);
+        return new TransactionReply(changes.Count);
+    }
+
+    private async Task<Outcome> CommitAsync(Document body, List<(Change Change, Field Source)> changes)
+    {
+        body.RefuseIfFaulty(Status400BadRequest);
+        Outcome outcome = await gateway.CommitAsync(changes.Select(change => change.Change));
+        foreach (Conflict conflict in outcome.Conflicts.Take(Document.MaxListedProblems))
+        {
+            changes.Find(change => ReferenceEquals(change.Change.Value, conflict.Entry))
+                .Source.RefuseMember(conflict.Field, conflict.Cause);
+        }
+        body.RefuseIfFaulty(Status409Conflict);
+        return outcome;
+    }
+}

@@ -1,0 +1,71 @@
+using System.ComponentModel;
+using Microsoft.AspNetCore.WebUtilities;
+
+namespace Esp.Control;
+
+[Description("RFC 9457 problem details.")]
+internal sealed record ProblemView(
+    string Type, string Title, int Status, string Detail,
+    [property: Description("The first field at fault.")] string? Field = null,
+    [property: Description("Every fault, up to 100.")] IReadOnlyList<Problem>? Errors = null);
+
+/// <summary>Ends a request with problem details.</summary>
+internal sealed class RefusalException(int status, IReadOnlyList<Problem> problems) : Exception(problems[0].ToString())
+{
+    public RefusalException(int status, string field, string cause) : this(status, [new Problem(field, null, cause)])
+    {
+    }
+
+    public int Status => status;
+
+    public IReadOnlyList<Problem> Problems => problems;
+}
+
+/// <summary>Stands before all routes, and turns every kind of "no" into problem details.</summary>
+internal sealed class Refusals(Gateway gateway)
+{
+    public const string MediaType = "application/problem+json";
+
+    public async Task HandleAsync(HttpContext context, RequestDelegate next)
+    {
+        // Every body is JSON, whatever curl -d calls it.
+        context.Request.ContentType = "application/json";
+        HttpResponse response = context.Response;
+        try
+        {
+            if (!gateway.IsReady)
+                throw new FailureException("the gateway is starting or stopping");
+            await next(context);
+            if (!response.HasStarted && response.StatusCode >= StatusCodes.Status400BadRequest)
+                await WriteAsync(response, response.StatusCode, "no such route or method; see /openapi/v1.json");
+        }
+        catch (Exception error) when (!response.HasStarted && !context.RequestAborted.IsCancellationRequested)
+        {
+            await (error switch
+            {
+                RefusalException refusal => WriteAsync(response, refusal.Status, refusal.Message, refusal.Problems),
+                FailureException => WriteAsync(response, StatusCodes.Status503ServiceUnavailable, error.Message),
+                BadHttpRequestException { StatusCode: StatusCodes.Status413PayloadTooLarge } bad =>
+                    WriteAsync(response, bad.StatusCode, $"the body is larger than {RequestBody.MaxBytes >> 20} MiB"),
+                BadHttpRequestException bad => WriteAsync(response, bad.StatusCode, "the request is broken"),
+                _ => WriteBugAsync(response, error),
+            });
+        }
+    }
+
+    private static Task WriteBugAsync(HttpResponse response, Exception error)
+    {
+        // Not its message, which could quote the request.
+        Terminal.Warn($"a request failed with {error.GetType()}\n{error.StackTrace}");
+        return WriteAsync(response, StatusCodes.Status500InternalServerError, "a fault in esp; see its output");
+    }
+
+    private static Task WriteAsync(
+        HttpResponse response, int status, string detail, IReadOnlyList<Problem>? problems = null)
+    {
+        response.StatusCode = status;
+        string? field = problems?[0].Field is { Length: > 0 } path ? path : null;
+        var view = new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, detail, field, problems);
+        return response.WriteAsJsonAsync(view, Output.Json, MediaType);
+    }
+}

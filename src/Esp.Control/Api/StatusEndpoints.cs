@@ -1,0 +1,43 @@
+namespace Esp.Control;
+
+/// <summary>Health, counters and ports.</summary>
+internal sealed class StatusEndpoints(Gateway gateway)
+{
+    private static readonly TimeSpan HealthPatience = TimeSpan.FromSeconds(5);
+
+    public void Map(RouteGroupBuilder v1)
+    {
+        RouteGroupBuilder group = v1.MapGroup("").WithTags("status");
+        group.MapGet("health", HealthAsync).WithSummary("200 while the gateway forwards, and 503 otherwise");
+        group.MapGet("counters", CountersAsync).WithSummary("Packets by fate, in all and for each worker");
+        group.MapGet("ports", PortsAsync).WithSummary("Each port's settings, link, offloads and counters");
+    }
+
+    private async Task<HealthView> HealthAsync()
+    {
+        try
+        {
+            await gateway.Dataplane.HelloAsync().WaitAsync(HealthPatience);
+            return new HealthView("ok");
+        }
+        catch (TimeoutException)
+        {
+            throw new FailureException("the dataplane does not answer");
+        }
+    }
+
+    private async Task<CountersView> CountersAsync()
+    {
+        Counters[] workers = await gateway.Dataplane.GetAsync<Counters>(Request.GetCounters);
+        DataplaneStatus status = (await gateway.Dataplane.GetAsync<DataplaneStatus>(Request.GetStatus))[0];
+        return new CountersView(workers)
+        {
+            Workers = [.. workers.Zip(gateway.Cores, (counters, core) => new WorkerView(core, counters))],
+            Dataplane = DataplaneView.From(gateway.DataplaneProcessId, status),
+        };
+    }
+
+    private async Task<Page<PortView>> PortsAsync() => new(
+        [.. gateway.Settings.Ports.Zip(await gateway.Dataplane.GetAsync<PortStatus>(Request.GetPorts), PortView.From)],
+        Next: null);
+}

@@ -1,0 +1,53 @@
+using System.ComponentModel;
+using System.Globalization;
+
+namespace Esp.Control;
+
+[Description("One line of the audit log, and the data of one server-sent event.")]
+internal sealed record AuditEvent
+{
+    [Description("UTC, RFC 3339.")]
+    public required string Time { get; init; }
+
+    public required EventKind Event { get; init; }
+
+    [Description("The SA's id, where one is known.")]
+    public string? Sa { get; init; }
+
+    [Description("Absent, like sequence, for a fragment that does not hold the ESP header.")]
+    public string? Spi { get; init; }
+
+    public ulong? Sequence { get; init; }
+
+    public string? Source { get; init; }
+
+    public string? Destination { get; init; }
+
+    [Description("IPv6 only.")]
+    public uint? FlowLabel { get; init; }
+
+    [Description("For path-mtu.")]
+    public int? Mtu { get; init; }
+
+    [Description("Events of this kind that the rate limit left out before this one.")]
+    public required ulong Suppressed { get; init; }
+
+    public static AuditEvent From(in EventRecord record)
+    {
+        bool hasHeader = record is not { Kind: EventKind.Fragment, Spi: 0, Sequence: 0 };
+        return new AuditEvent
+        {
+            Time = DateTime.UnixEpoch.AddTicks(record.UnixNanoseconds / TimeSpan.NanosecondsPerTick)
+                .ToString("yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'", CultureInfo.InvariantCulture),
+            Event = record.Kind,
+            Sa = record.Sa[0] == 0 ? null : record.Sa.ToString(),
+            Spi = hasHeader ? Output.Spi(record.Spi) : null,
+            Sequence = hasHeader ? record.Sequence : null,
+            Source = Output.Address(record.Source),
+            Destination = Output.Address(record.Destination),
+            FlowLabel = record.Destination.Version == 6 ? record.FlowLabel : null,
+            Mtu = record.Kind == EventKind.PathMtu ? record.Mtu : null,
+            Suppressed = record.Suppressed,
+        };
+    }
+}

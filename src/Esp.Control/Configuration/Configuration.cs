@@ -1,0 +1,58 @@
+namespace Esp.Control;
+
+/// <summary>A configuration file that has no problems.</summary>
+/// <param name="Entries">In the file's order, which decides a connection's newest SA.</param>
+/// <param name="Tables">The same entries.</param>
+internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tables Tables)
+{
+    /// <exception cref="InvalidConfigurationException">With all that is wrong.</exception>
+    public static Configuration Load(string path, Purpose purpose = Purpose.Gateway)
+    {
+        byte[] bytes = FailureException.Guard($"cannot read {path}", () => Directory.Exists(path)
+            ? throw new IOException("it is a directory")
+            : File.ReadAllBytes(path));
+        using var document = new Document(bytes);
+        return Read(document, Path.GetDirectoryName(Path.GetFullPath(path))!, purpose)
+            ?? throw new InvalidConfigurationException(path, document.Problems, document.ProblemCount);
+    }
+
+    /// <summary>Null if the document has problems.</summary>
+    public static Configuration? Read(Document document, string folder, Purpose purpose)
+    {
+        if (document.Root?.Object("stateDirectory", "api", "dataplane", "audit", "allowLegacyAlgorithms", "ports",
+            "routes", "neighbors", "policies", "sas") is not { } root)
+        {
+            return null;
+        }
+        Settings settings = SettingsReader.Read(root, folder, purpose);
+        var reader = new EntryReader(settings.Ports, settings.AllowLegacyAlgorithms, purpose);
+        List<Entry> entries = [];
+        var tables = new Tables();
+
+        // What a packet needs comes before the policy that sends it there, for a dataplane that already forwards.
+        foreach (EntryKind kind in (EntryKind[])[EntryKind.Neighbor, EntryKind.Route, EntryKind.Sa, EntryKind.Policy])
+        {
+            foreach (Field item in root[Words.Kinds[kind]]?.List() ?? [])
+            {
+                if (reader.Read(kind, item) is not { } entry)
+                    continue;
+
+                // A default route on each side is usual, and should not need ids.
+                if (entry is PortEntry hop && tables.Find(kind, hop.Id) is not null && NextHopReader.HasDefaultId(hop))
+                    entry = hop with { Id = $"{hop.Id}_port{hop.Port.Index}" };
+                if (tables.TryAdd(entry) is { } conflict)
+                    item.RefuseMember(conflict.Field, conflict.Cause);
+                entries.Add(entry);
+            }
+        }
+        return document.ProblemCount == 0 ? new Configuration(settings, entries, tables) : null;
+    }
+}
+
+/// <param name="count">May exceed the number of <paramref name="problems"/> that are listed.</param>
+internal sealed class InvalidConfigurationException(string path, IReadOnlyList<Problem> problems, int count)
+    : Exception(string.Join('\n', problems.Select(problem => $"{path}:{problem.Line}: {problem}"))
+        + (count > problems.Count ? $"\n{path}: and {count - problems.Count} more problems" : ""))
+{
+    public IReadOnlyList<Problem> Problems => problems;
+}

@@ -1,0 +1,76 @@
+using System.Text.RegularExpressions;
+
+namespace Esp.Control;
+
+/// <summary>Reads the list of ports.</summary>
+internal static partial class PortReader
+{
+    private const int MinIpv6Mtu = 1280;
+
+    /// <summary>Empty if any port has a problem.</summary>
+    public static List<Port> Read(Field? field)
+    {
+        if (field is null)
+            return [];
+        int problems = field.Document.ProblemCount;
+        List<Port> ports = [];
+        foreach (Field item in field.OneOrMore(GatewaySpec.MaxPorts))
+            ports.Add(ReadPort(item.Object("name", "side", "device", "mac", "addresses", "mtu", "vlan"), ports));
+        return field.Document.ProblemCount == problems ? ports : [];
+    }
+
+    private static Port ReadPort(Members port, List<Port> earlier)
+    {
+        string? name = port.Required("name")?.Id();
+        if (earlier.Find(other => other.Name.Equals(name, StringComparison.OrdinalIgnoreCase)) is { } namesake)
+            port.Refuse("name", $"is the name of ports[{namesake.Index}] too");
+        string? device = ReadDevice(port.Required("device"));
+        if (device is not null && earlier.Find(other => DeviceName(other.Device) == DeviceName(device)) is { } owner)
+            port.Refuse("device", $"is the device of ports[{owner.Index}] too");
+        Side? side = Words.Sides.Read(port.Required("side"));
+        List<Prefix> addresses = ReadAddresses(port["addresses"], earlier.FindAll(other => other.Side == side));
+        int mtu = port["mtu"]?.Integer(PortSpec.MinMtu, PortSpec.MaxMtu) ?? 1500;
+        if (mtu < MinIpv6Mtu && addresses.Exists(own => own.Address.Version == 6))
+            port.Refuse("mtu", $"must be at least {MinIpv6Mtu} on a port with an IPv6 address");
+        return new Port(earlier.Count, name ?? "", side ?? default, device ?? "", port["mac"]?.Mac() ?? default,
+            addresses, mtu, port["vlan"]?.Integer(0, 4094) ?? 0);
+    }
+
+    private static List<Prefix> ReadAddresses(Field? field, List<Port> sameSide)
+    {
+        List<Prefix> addresses = [];
+        foreach (Field item in field?.List(PortSpec.MaxAddresses) ?? [])
+        {
+            if (item.InterfaceAddress() is not { } own)
+                continue;
+            if (addresses.Exists(other => other.Address == own.Address))
+                item.Refuse("is given twice");
+
+            // Each side has one routing table, in which a network can lead to one port only.
+            Port? rival = sameSide.Find(port => port.Addresses.Any(other => other.Network == own.Network));
+            if (rival is not null && !own.Address.IsLinkScoped)
+                item.Refuse($"{own.Network} is on ports[{rival.Index}] too, which is on the same side");
+            addresses.Add(own);
+        }
+        return addresses;
+    }
+
+    // A PCI address gets its one full spelling, so that two spellings cannot pass for two devices.
+    private static string? ReadDevice(Field? field)
+    {
+        if (field?.String(LongText.MaxBytes - "0000:".Length) is not { } device)
+            return null;
+        string name = DeviceName(device);
+        if (PciAddress().Match(name) is { Success: true } pci)
+            return (pci.Groups["domain"].Success ? "" : "0000:") + name.ToLowerInvariant() + device[name.Length..];
+        if (char.IsAsciiLetter(name.FirstOrDefault()))
+            return device;
+        field.Refuse("must be a PCI address such as 0000:3b:00.1, or a virtual device such as net_af_packet0,iface=eth1");
+        return null;
+    }
+
+    private static string DeviceName(string device) => device.Split(',')[0];
+
+    [GeneratedRegex(@"^(?<domain>[0-9a-fA-F]{4,8}:)?[0-9a-fA-F]{2}:[0-9a-fA-F]{2}\.[0-7]$")]
+    private static partial Regex PciAddress();
+}

@@ -1,0 +1,90 @@
+namespace Esp.Control;
+
+/// <summary>A validated SA, policy, route or neighbour. Immutable.</summary>
+internal abstract record Entry(string Id)
+{
+    public abstract EntryKind Kind { get; }
+
+    /// <summary>What the entry answers for in the dataplane's lookups, if it must be the only one to do so.</summary>
+    public virtual Claim? Claim => null;
+
+    public abstract void WriteTo(ChangeWriter writer);
+}
+
+/// <param name="Scope">Whatever counts besides the addresses, as one number.</param>
+internal readonly record struct Claim(EntryKind Kind, long Scope, Address First, Address Second = default);
+
+internal sealed record Sa(string Id, string Connection, SaSettings Settings, KeyMaterial Keys, ulong Sequence)
+    : Entry(Id)
+{
+    public override EntryKind Kind => EntryKind.Sa;
+
+    public override Claim? Claim => Settings.Direction == Direction.Out ? null : new Claim(Kind, Settings.Spi,
+        Settings.Lookup == SaLookup.Spi ? default : Settings.Destination,
+        Settings.Lookup == SaLookup.SpiDestinationSource ? Settings.Source : default);
+
+    public override void WriteTo(ChangeWriter writer) => writer.Put(new SaSpec
+    {
+        Id = new Name(Id),
+        Connection = new Name(Connection),
+        Keys = Keys,
+        Settings = Settings,
+        Sequence = Sequence,
+    });
+}
+
+internal sealed record Policy(string Id, PolicyAction Action, string? Connection, Prefix[] Local, Prefix[] Remote)
+    : Entry(Id)
+{
+    public const int DefaultPriority = 1000;
+
+    public int Priority { get; init; } = DefaultPriority;
+
+    public byte? Protocol { get; init; }
+
+    public PortRange[] LocalPorts { get; init; } = [];
+
+    public PortRange[] RemotePorts { get; init; } = [];
+
+    /// <summary>As in <see cref="PolicySpec.MessageTypes"/>.</summary>
+    public PortRange? MessageTypes { get; init; }
+
+    public override EntryKind Kind => EntryKind.Policy;
+
+    public override void WriteTo(ChangeWriter writer)
+    {
+        var spec = new PolicySpec
+        {
+            Id = new Name(Id),
+            Connection = new Name(Connection ?? ""),
+            Action = Action,
+            Priority = Priority,
+            Protocol = Protocol,
+            MessageTypes = MessageTypes,
+        };
+        writer.Put(spec, Local, Remote, LocalPorts, RemotePorts);
+    }
+}
+
+/// <summary>An entry that belongs to one port.</summary>
+internal abstract record PortEntry(string Id, Port Port) : Entry(Id);
+
+internal sealed record Route(string Id, Prefix To, Address Via, Port Port) : PortEntry(Id, Port)
+{
+    public override EntryKind Kind => EntryKind.Route;
+
+    public override Claim? Claim => new Claim(Kind, ((int)Port.Side << 8) | To.Length, To.Address);
+
+    public override void WriteTo(ChangeWriter writer) =>
+        writer.Put(new RouteSpec { Id = new Name(Id), To = To, Via = Via, Port = Port.Index });
+}
+
+internal sealed record Neighbor(string Id, Address Address, Mac Mac, Port Port) : PortEntry(Id, Port)
+{
+    public override EntryKind Kind => EntryKind.Neighbor;
+
+    public override Claim? Claim => new Claim(Kind, Port.Index, Address);
+
+    public override void WriteTo(ChangeWriter writer) =>
+        writer.Put(new NeighborSpec { Id = new Name(Id), Address = Address, Mac = Mac, Port = Port.Index });
+}

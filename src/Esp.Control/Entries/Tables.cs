@@ -1,0 +1,81 @@
+namespace Esp.Control;
+
+/// <param name="Value">Null deletes.</param>
+internal sealed record Change(EntryKind Kind, string Id, Entry? Value);
+
+/// <summary>Why an entry cannot stand beside the others.</summary>
+internal sealed record Conflict(Entry Entry, string Field, string Cause);
+
+/// <summary>All entries, and the rules that hold between them. Each step is O(log n). One thread at a time.</summary>
+internal sealed class Tables
+{
+    private readonly Table[] _tables = [.. Enum.GetValues<EntryKind>().Select(_ => new Table())];
+    private readonly Dictionary<Claim, Entry> _claims = [];
+    private readonly Dictionary<string, int> _pacedSasByConnection = [];
+
+    public int Count(EntryKind kind) => _tables[(int)kind].ById.Count;
+
+    public Entry? Find(EntryKind kind, string id) => _tables[(int)kind].ById.GetValueOrDefault(id);
+
+    /// <summary>In the order of their ids, from the first that follows <paramref name="after"/>.</summary>
+    public List<Entry> List(EntryKind kind, string after, int most)
+    {
+        Table table = _tables[(int)kind];
+        if (table.Ids.Max is not { } last || string.CompareOrdinal(after, last) >= 0)
+            return [];
+        return [.. table.Ids.GetViewBetween(after, last).SkipWhile(id => id == after).Take(most)
+            .Select(id => table.ById[id])];
+    }
+
+    /// <summary>Adds the entry, or says why not.</summary>
+    public Conflict? TryAdd(Entry entry)
+    {
+        Table table = _tables[(int)entry.Kind];
+        Claim? claim = entry.Claim;
+        if (claim is not null && _claims.TryGetValue(claim.Value, out Entry? holder))
+            return Clash(entry, SafeText.Show(holder.Id));
+        if (table.ById.ContainsKey(entry.Id))
+            return new Conflict(entry, "id", $"\"{SafeText.Show(entry.Id)}\" is the id of an earlier entry too");
+        if (entry is Sa { Settings.Tfc.IsPaced: true } sa)
+        {
+            int paced = _pacedSasByConnection.GetValueOrDefault(sa.Connection);
+            if (paced == 0 && _pacedSasByConnection.Count == SaSpec.MaxPaced)
+                return new Conflict(entry, "tfc", $"at most {SaSpec.MaxPaced} connections may send dummy packets");
+            _pacedSasByConnection[sa.Connection] = paced + 1;
+        }
+        if (claim is not null)
+            _claims.Add(claim.Value, entry);
+        table.ById.Add(entry.Id, entry);
+        table.Ids.Add(entry.Id);
+        return null;
+    }
+
+    /// <summary>Takes an entry out, and gives it if it was there.</summary>
+    public Entry? Remove(EntryKind kind, string id)
+    {
+        Table table = _tables[(int)kind];
+        if (!table.ById.Remove(id, out Entry? entry))
+            return null;
+        table.Ids.Remove(id);
+        if (entry.Claim is { } claim)
+            _claims.Remove(claim);
+        if (entry is Sa { Settings.Tfc.IsPaced: true } sa && --_pacedSasByConnection[sa.Connection] == 0)
+            _pacedSasByConnection.Remove(sa.Connection);
+        return entry;
+    }
+
+    private static Conflict Clash(Entry entry, string holder) => entry switch
+    {
+        Route route => new(entry, "to",
+            $"route \"{holder}\" already leads to {route.To} on the {Words.Sides[route.Port.Side]} side"),
+        Neighbor => new(entry, "address", $"neighbor \"{holder}\" already has this address on the same port"),
+        _ => new(entry, "spi", $"inbound SA \"{holder}\" already has this SPI, and \"lookup\" does not tell them apart"),
+    };
+
+    private sealed class Table
+    {
+        public Dictionary<string, Entry> ById { get; } = [];
+
+        public SortedSet<string> Ids { get; } = new(StringComparer.Ordinal);
+    }
+}

@@ -1,0 +1,57 @@
+namespace Esp.Control;
+
+/// <summary>
+/// Changes made to the tables at once, and undone on disposal unless committed. All that is replaced goes out before
+/// anything comes in, so only the end state is judged.
+/// </summary>
+internal sealed class Transaction : IDisposable
+{
+    private readonly Tables _tables;
+    private readonly List<Change> _changes;
+    private readonly List<Entry> _removed = [];
+    private readonly List<Conflict> _conflicts = [];
+    private bool _committed;
+
+    public Transaction(Tables tables, IEnumerable<Change> changes)
+    {
+        _tables = tables;
+
+        // The dataplane takes each entry once. The last change to it counts, and keeps its place in the order.
+        _changes = [.. changes.Reverse().DistinctBy(change => (change.Kind, change.Id)).Reverse()];
+        foreach (Change change in _changes)
+        {
+            if (tables.Remove(change.Kind, change.Id) is { } old)
+                _removed.Add(old);
+        }
+        foreach (Change change in _changes)
+        {
+            if (change.Value is not null && tables.TryAdd(change.Value) is { } conflict)
+                _conflicts.Add(conflict);
+        }
+    }
+
+    public IReadOnlyList<Conflict> Conflicts => _conflicts;
+
+    /// <summary>How many of the changed entries were there before.</summary>
+    public int Existing => _removed.Count;
+
+    public void WriteTo(ChangeWriter writer)
+    {
+        foreach (Change change in _changes.Where(change => change.Value is null))
+            writer.Delete(change.Kind, new Name(change.Id));
+        foreach (Change change in _changes)
+            change.Value?.WriteTo(writer);
+    }
+
+    public void Commit() => _committed = true;
+
+    public void Dispose()
+    {
+        if (_committed)
+            return;
+        foreach (Change change in _changes)
+            _tables.Remove(change.Kind, change.Id);
+        foreach (Entry old in _removed)
+            _tables.TryAdd(old);
+    }
+}

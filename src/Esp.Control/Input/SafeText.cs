@@ -1,0 +1,19 @@
+using System.Globalization;
+using System.Text.RegularExpressions;
+
+namespace Esp.Control;
+
+/// <summary>The only way that a user's text gets into a message.</summary>
+internal static partial class SafeText
+{
+    /// <summary>Hides what could be a misplaced key, and escapes what could steer a terminal.</summary>
+    public static string Show(string text) => text.Length > Name.MaxBytes || KeyLike().IsMatch(text)
+        ? "(hidden)"
+        : string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
+
+    private static bool IsInvisible(char c) => char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
+
+    // The shortest key, that of DES, has 16 digits.
+    [GeneratedRegex("(?:[0-9a-fA-F][: ]?){16}")]
+    private static partial Regex KeyLike();
+}
