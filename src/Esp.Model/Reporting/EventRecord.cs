@@ -30,6 +30,6 @@ internal struct EventRecord
     /// <summary>For <see cref="EventKind.PathMtu"/>.</summary>
     public int Mtu;
 
-    /// <summary>Events of this kind that were left out before this one.</summary>
+    /// <summary>Events of this kind that were left out after this one.</summary>
     public ulong Suppressed;
 }

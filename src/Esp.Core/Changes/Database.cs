@@ -1,0 +1,146 @@
+namespace Esp.Core;
+
+/// <summary>Applies changes under traffic, all or none: build, publish, wait, unpublish, wait, free.</summary>
+internal sealed unsafe class Database(Gateway gateway) : IDisposable
+{
+    /// <summary>In the order of <see cref="EntryKind"/>.</summary>
+    private readonly EntryTable[] _tables = [gateway.Sas, gateway.Policies, gateway.Routes, gateway.StaticNeighbors];
+    private readonly NativeList<Change> _changes = new();
+
+    /// <summary>Returns once packets use the changes that a <see cref="ChangeWriter"/> made.</summary>
+    /// <exception cref="InsufficientMemoryException">A table is full. Nothing has changed.</exception>
+    /// <exception cref="IOException">IVs cannot be reserved. Nothing has changed.</exception>
+    public void Apply(ReadOnlySpan<byte> changes, long now)
+    {
+        _changes.Clear();
+        try
+        {
+            fixed (byte* start = changes)
+            {
+                for (byte* at = start; at < start + changes.Length;)
+                {
+                    ChangeHeader header = *(ChangeHeader*)at;
+                    Build(header, at + sizeof(ChangeHeader), now);
+                    at += sizeof(ChangeHeader) + header.Length;
+                }
+            }
+            gateway.RefillIvs();
+        }
+        catch
+        {
+            Abandon();
+            throw;
+        }
+        Commit();
+        foreach (Change change in Changes)
+        {
+            if (change.Kind == EntryKind.Sa && change.New != null)
+                gateway.Monitor.Review((Sa*)change.New, now);
+        }
+    }
+
+    public void Mark()
+    {
+        foreach (EntryTable table in _tables)
+        {
+            for (int i = 0; i < table.Ids.Capacity; i++)
+            {
+                if (table.Ids.At(i) != null)
+                    table.Ids.At(i)->IsMarked = true;
+            }
+        }
+    }
+
+    public void Sweep()
+    {
+        _changes.Clear();
+        for (int kind = 0; kind < _tables.Length; kind++)
+        {
+            HashIndex<Entry> ids = _tables[kind].Ids;
+            for (int i = 0; i < ids.Capacity; i++)
+            {
+                if (ids.At(i) != null && ids.At(i)->IsMarked)
+                    _changes.Add(new Change { Kind = (EntryKind)kind, Old = ids.At(i) });
+            }
+        }
+        Commit();
+    }
+
+    public void Dispose() => _changes.Dispose();
+
+    private ReadOnlySpan<Change> Changes => new(_changes.Items, _changes.Count);
+
+    private void Build(ChangeHeader header, byte* body, long now)
+    {
+        EntryTable table = _tables[(int)header.Kind];
+        Change* change = _changes.Extend(1);
+        *change = new Change { Kind = header.Kind, Old = table.Find(*(Name*)body) };
+        if (header.IsDeletion)
+            return;
+        table.Ids.Reserve(1);
+        change->New = table.Build(body, change->Old, now);
+    }
+
+    private void Abandon()
+    {
+        foreach (Change change in Changes)
+        {
+            if (change.New != null)
+                _tables[(int)change.Kind].Free(change.New);
+        }
+        foreach (EntryTable table in _tables)
+            table.CancelReservations();
+    }
+
+    private void Commit()
+    {
+        View current = gateway.View, next = current == View.Even ? View.Odd : View.Even;
+        foreach (Change change in Changes)
+        {
+            EntryTable table = _tables[(int)change.Kind];
+            if (change.New != null)
+            {
+                table.Ids.Add(change.New);
+                table.Publish(change.New, change.Old, current);
+            }
+            if (change.Old != null)
+                table.Hide(change.Old, next);
+        }
+        Flush();
+        gateway.View = next;
+        gateway.Rcu.Synchronize();
+
+        foreach (Change change in Changes)
+        {
+            EntryTable table = _tables[(int)change.Kind];
+            if (change.New != null)
+                table.Hide(change.New, View.Neither);
+            if (change.Old != null)
+            {
+                table.Ids.Remove(change.Old);
+                table.Unpublish(change.Old);
+            }
+        }
+        Flush();
+        gateway.Rcu.Synchronize();
+
+        foreach (Change change in Changes)
+        {
+            if (change.Old != null)
+                _tables[(int)change.Kind].Free(change.Old);
+        }
+    }
+
+    private void Flush()
+    {
+        foreach (EntryTable table in _tables)
+            table.Flush();
+    }
+
+    private struct Change
+    {
+        public EntryKind Kind;
+        public Entry* Old;
+        public Entry* New;
+    }
+}

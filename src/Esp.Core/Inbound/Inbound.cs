@@ -1,0 +1,162 @@
+namespace Esp.Core;
+
+/// <summary>From the unprotected side, before the cipher: finds each ESP packet's SA and refuses what it can.</summary>
+internal sealed unsafe class Inbound(Pipeline pipeline)
+{
+    private readonly Gateway _gateway = pipeline.Gateway;
+    private readonly SaIndex _sas = pipeline.Gateway.Sas.Index;
+    private RateLimit _resynchronizations;
+
+    /// <summary>A capture shows both directions, and so also what a peer behind a NAT receives.</summary>
+    public bool IsEsp(Packet* packet) => EspHeader.IsPresent(packet, _sas) || (_gateway.IsCapture
+        && EspHeader.MayBeInUdp(packet) && Wire.Read16(packet->Payload) == EspHeader.NatTraversalPort);
+
+    /// <summary>Whether an ESP packet, or the first fragment of one, is the gateway's to open.</summary>
+    public bool HasSa(Packet* packet)
+    {
+        Sa* sa = IsEsp(packet) ? _sas.FindInbound(packet, EspHeader.Spi(packet), pipeline.Burst->View) : null;
+        return sa != null && (IsAddressedTo(sa, packet) || IsForGateway(packet));
+    }
+
+    /// <summary>Takes ESP packets that lie in the burst's own list.</summary>
+    public void Receive(Packet* packets, int count)
+    {
+        Burst* burst = pipeline.Burst;
+        uint* spis = stackalloc uint[Burst.Size];
+        Sa** sas = stackalloc Sa*[Burst.Size];
+        for (int i = 0; i < count; i++)
+            spis[i] = EspHeader.Spi(packets + i);
+        _sas.FindInbound(packets, spis, count, burst->View, sas);
+        if (_gateway.Sas.Ids.IsLarge)
+            Sa.Prefetch(sas, count);
+        for (int i = 0; i < count; i++)
+        {
+            Packet* packet = packets + i;
+            Sa* sa = sas[i];
+            if (sa != null && (IsAddressedTo(sa, packet) || IsForGateway(packet)))
+                Accept(packet, sa, burst);
+            else
+                ReceiveWithoutSa(packet);
+        }
+    }
+
+    /// <summary>RFC 4301 5.2: what arrives unprotected passes only by a bypass policy.</summary>
+    public void ReceiveClear(Packet* packet)
+    {
+        Rule* rule = _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View);
+        if (rule == null)
+            pipeline.Drop(packet->Buffer, DropReason.NoPolicy);
+        else if (rule->NeedsWholeDatagram(packet))
+            pipeline.Defer(ChoreKind.Collect, *packet);
+        else if (rule->Action != PolicyAction.Bypass)
+            pipeline.Drop(packet->Buffer, rule->Connection == null ? DropReason.Discard : DropReason.Unprotected);
+        else if (_gateway.Ports.OwnerOf(packet->DestinationAddress) != null)
+            pipeline.Defer(ChoreKind.Receive, *packet);
+        else
+            pipeline.Forwarder.Bypass(packet, Side.Protected);
+    }
+
+    /// <summary>Drops an ESP packet for one of the two reasons that its SA counts and the audit reports.</summary>
+    [MethodImpl(NoInlining)]
+    public void Reject(Packet* packet, Sa* sa, ulong sequence, DropReason reason)
+    {
+        bool isReplay = reason == DropReason.Replay;
+        Interlocked.Increment(ref isReplay ? ref sa->State->ReplayDrops : ref sa->State->IntegrityDrops);
+        if (!isReplay && sa->State->FailuresInARow < int.MaxValue)
+            sa->State->FailuresInARow++;
+        pipeline.Auditor.Report(isReplay ? EventKind.Replay : EventKind.Integrity, packet, sa, sequence);
+        pipeline.Drop(packet->Buffer, reason);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static bool IsAddressedTo(Sa* sa, Packet* packet) =>
+        sa->Destination == packet->Destination && sa->Version == packet->Version;
+
+    /// <summary>False for a packet in transit, whose SPI may equal one of ours by chance.</summary>
+    [MethodImpl(NoInlining)]
+    private bool IsForGateway(Packet* packet) =>
+        packet->DestinationAddress.IsMulticast || pipeline.Ingress.IsOurs(packet);
+
+    [MethodImpl(AggressiveInlining)]
+    private void Accept(Packet* packet, Sa* sa, Burst* burst)
+    {
+        bool isInUdp = packet->Protocol == IpProtocol.Udp;
+        byte* esp = EspHeader.Start(packet);
+        int length = EspHeader.Available(packet) - sa->HeaderLength - sa->IcvLength;
+        DropReason reason = isInUdp != sa->Has(SaTraits.Udp) && !_gateway.IsCapture ? DropReason.Encapsulation
+            : length < 2 || (sa->PadMask > 3 && (length & sa->PadMask) != 0) ? DropReason.Malformed
+            : isInUdp && Wire.Read16(packet->Payload + 4) != packet->PayloadLength ? DropReason.Malformed
+            : sa->IsExpired(burst->Now) ? DropReason.Expired
+            : DropReason.None;
+        if (reason != DropReason.None)
+        {
+            pipeline.Drop(packet->Buffer, reason);
+            return;
+        }
+
+        // RFC 4303 3.4.3: a replay is refused before it costs a cipher.
+        SaState* state = sa->State;
+        ulong sequence = Wire.Read32(esp + 4);
+        if (sa->Has(SaTraits.Esn))
+            sequence = Esn.Infer((uint)sequence, state->Window.Top, state->Window.Width);
+        state->Window.Prefetch((uint)sequence);
+        if (!state->Window.Check(sequence))
+        {
+            Reject(packet, sa, sequence, DropReason.Replay);
+            return;
+        }
+        if (state->FailuresInARow > 0)
+            ConsiderResynchronizing(packet, sa);
+
+        CipherJob* job = (sa->Has(SaTraits.Gcm) ? &burst->OpenGcm : &burst->OpenOther)->Take(1);
+        job->Key = sa->Key;
+        job->Esp = esp;
+        job->Length = length;
+        job->SequenceHigh = (uint)(sequence >> 32);
+        burst->Arrivals[burst->ArrivalCount++] = new() { Outer = packet, Sa = sa, Job = job, Sequence = sequence };
+    }
+
+    /// <summary>RFC 4303 A3.1. The cipher destroys the packet, so the housekeeper gets a copy.</summary>
+    [MethodImpl(NoInlining)]
+    private void ConsiderResynchronizing(Packet* packet, Sa* sa)
+    {
+        int threshold = sa->Settings.ResyncAfterFailures;
+        if (!sa->Has(SaTraits.Esn) || threshold == 0 || sa->State->FailuresInARow < threshold
+            || !(_gateway.IsCapture || _resynchronizations.TryTake(pipeline.Burst->Now, perSecond: 20, burst: 4)))
+            return;
+        Packet copy = *packet;
+        copy.Buffer = pipeline.Allocate(packet->Length, out copy.Ip);
+        if (copy.Buffer == null)
+            return;
+        sa->State->FailuresInARow = 0;
+        Wire.Copy(packet->Ip, copy.Ip, packet->Length);
+        pipeline.Defer(ChoreKind.Resynchronize, copy);
+    }
+
+    [MethodImpl(NoInlining)]
+    private void ReceiveWithoutSa(Packet* packet)
+    {
+        Rule* rule = pipeline.Ingress.IsOurs(packet) || AddressFilter.IsMartian(packet)
+            ? null
+            : _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View);
+        if (rule != null && rule->Action == PolicyAction.Bypass)
+        {
+            ReceiveClear(packet);
+        }
+        else if (EspHeader.IsKeepalive(packet))
+        {
+            pipeline.Counters->KeepalivesReceived++;
+            pipeline.Release(packet->Buffer);
+        }
+        else if (EspHeader.Available(packet) < EspHeader.Length)
+        {
+            pipeline.Drop(packet->Buffer, DropReason.Malformed);
+        }
+        else
+        {
+            // RFC 4303 3.4.2
+            pipeline.Auditor.Report(EventKind.NoSa, packet, null, Wire.Read32(EspHeader.Start(packet) + 4));
+            pipeline.Drop(packet->Buffer, DropReason.NoSa);
+        }
+    }
+}

@@ -1,0 +1,150 @@
+namespace Esp.Core;
+
+/// <summary>From the protected side: finds each packet's policy and SA, and has it sealed, passed or dropped.</summary>
+internal sealed unsafe class Outbound(Pipeline pipeline)
+{
+    private readonly Gateway _gateway = pipeline.Gateway;
+    private readonly Classifier _classifier = pipeline.Gateway.Policies.Classifier;
+
+    public void Send(Packet* packets, int count)
+    {
+        Burst* burst = pipeline.Burst;
+        Sealer sealer = pipeline.Sealer;
+        Rule** rules = stackalloc Rule*[Burst.Size];
+        Sa** sas = stackalloc Sa*[Burst.Size];
+        _classifier.Classify(packets, count, Direction.Out, burst->View, rules);
+        FindNewestSas(packets, rules, count, sas);
+        for (int i = 0; i < count; i++)
+        {
+            i += sealer.SealPlainRuns(packets + i, sas + i, count - i);
+            if (i < count)
+                SendOne(packets + i, rules[i]);
+        }
+    }
+
+    /// <summary>Whether a fragment's datagram is for a transport-mode SA, which takes only whole ones.</summary>
+    public bool UsesTransportMode(Packet* packet)
+    {
+        Rule* rule = _classifier.Classify(packet, Direction.Out, pipeline.Burst->View);
+        Sa* sa = rule == null || rule->Connection == null ? null : Choose(rule->Connection);
+        return sa != null && sa->Has(SaTraits.Transport);
+    }
+
+    /// <summary>The longest inner packet that leaves an SA in one piece.</summary>
+    public static int LargestInner(Sa* sa, Packet* packet, int mtu)
+    {
+        if (!sa->Has(SaTraits.Transport))
+            return sa->PayloadThatFits(mtu - sa->OuterLength);
+        int header = IpHeader.PerHopLength(*packet);
+        return header + sa->PayloadThatFits(mtu - header - (sa->Has(SaTraits.Udp) ? EspHeader.UdpLength : 0));
+    }
+
+    /// <summary>The way to where an SA sends the given packet; for no packet, to its own destination.</summary>
+    public PeerPath PathOf(Sa* sa, Packet* packet)
+    {
+        Burst* burst = pipeline.Burst;
+        bool isElsewhere = packet != null && packet->Version == sa->Version && packet->Destination != sa->Destination
+            && (sa->Has(SaTraits.Transport) || sa->Settings.PreserveDestination);
+        if (!isElsewhere && sa->Path.TryGet(burst->Generation, out PeerPath cached))
+            return cached;
+        NextHop hop = isElsewhere
+            ? pipeline.Forwarder.Find(packet, Side.Unprotected)
+            : _gateway.NextHops.Find(new(sa->Destination, sa->Version), Side.Unprotected, out _);
+        int linkMtu = _gateway.Ports[hop.Port]->Mtu, pathMtu = sa->State->PathMtuAt(burst->Now);
+        PeerPath path = new(hop, pathMtu == 0 ? linkMtu : Math.Min(linkMtu, pathMtu));
+        if (!isElsewhere && hop.IsReady)
+            sa->Path.Set(burst->Generation, path);
+        return path;
+    }
+
+    /// <summary>Null for a packet that the fast path cannot take. With many SAs, each step fetches for the next.</summary>
+    private void FindNewestSas(Packet* packets, Rule** rules, int count, Sa** sas)
+    {
+        bool prefetches = _gateway.Sas.Ids.IsLarge;
+        for (int i = 0; prefetches && i < count; i++)
+            Cache.Prefetch(rules[i] == null ? null : (byte*)rules[i]->Connection + sizeof(Entry));
+        for (int i = 0; i < count; i++)
+        {
+            Connection* connection = rules[i] == null ? null : rules[i]->Connection;
+            sas[i] = connection == null || packets[i].Traits != PacketTraits.None ? null : connection->Newest;
+        }
+        if (prefetches)
+            Sa.Prefetch(sas, count);
+    }
+
+    private Sa* Choose(Connection* connection) => connection->Choose(pipeline.Burst->View, pipeline.Burst->Now);
+
+    /// <summary>RFC 4301 5.1.</summary>
+    private void SendOne(Packet* packet, Rule* rule)
+    {
+        Packet reversed;
+        if (rule == null && Icmp.TryReverseQuote(packet, &reversed))
+        {
+            // RFC 4301 6.2: an error that no policy covers takes the SA of the traffic that it is about.
+            rule = _classifier.Classify(&reversed, Direction.Out, pipeline.Burst->View);
+            rule = rule != null && rule->Action == PolicyAction.Protect ? rule : null;
+        }
+
+        // An answer to a decrypted packet quotes it, and so must never leave in the clear.
+        if (rule == null || (rule->Action == PolicyAction.Bypass && packet->Has(PacketTraits.Decrypted)))
+            pipeline.Drop(packet->Buffer, DropReason.NoPolicy);
+        else if (rule->NeedsWholeDatagram(packet))
+            pipeline.Defer(ChoreKind.Collect, *packet);
+        else if (rule->Action == PolicyAction.Protect)
+            Protect(packet, rule->Connection);
+        else if (rule->Action == PolicyAction.Bypass)
+            pipeline.Forwarder.Bypass(packet, _gateway.NextHops.SideFor(packet->DestinationAddress));
+        else
+            pipeline.Drop(packet->Buffer, DropReason.Discard);
+    }
+
+    private void Protect(Packet* packet, Connection* connection)
+    {
+        Sa* sa = Choose(connection);
+        if (sa == null || (sa->Has(SaTraits.Transport) && sa->Version != packet->Version))
+            pipeline.Drop(packet->Buffer, DropReason.NoSa);
+        else if (sa->IsExpired(pipeline.Burst->Now))
+            pipeline.Drop(packet->Buffer, DropReason.Expired);
+        else if (!sa->Has(SaTraits.Transport) || !packet->Has(PacketTraits.Fragment))
+            Protect(packet, sa);
+        else if (packet->IsUnvettedFragment)
+            pipeline.Defer(ChoreKind.Collect, *packet); // RFC 4303 3.3.4
+        else
+            pipeline.Drop(packet->Buffer, DropReason.Fragment);
+    }
+
+    private void Protect(Packet* packet, Sa* sa)
+    {
+        PeerPath path = PathOf(sa, packet);
+        if (!path.Hop.IsFound)
+        {
+            pipeline.Drop(packet->Buffer, DropReason.NoRoute);
+            return;
+        }
+        int largest = LargestInner(sa, packet, path.Mtu);
+        if (!packet->Has(PacketTraits.Paced))
+        {
+            if (!pipeline.IcmpErrors.Permits(packet, LimitFor(packet, sa, largest)))
+                return;
+            if (sa->Settings.ClampMss)
+                TcpMss.Clamp(packet, largest);
+            if (!packet->Has(PacketTraits.Own))
+                IpHeader.DecrementTtl(packet->Ip, packet->Version);
+            if (sa->Settings.Tfc.PacketsPerSecond > 0 && !_gateway.IsCapture)
+            {
+                pipeline.Defer(ChoreKind.Pace, *packet, (uint)sa->Connection->PacedSlot);
+                return;
+            }
+        }
+        pipeline.Sealer.Seal(packet, sa, path);
+    }
+
+    /// <summary>
+    /// The size above which the sender is told to send less. Otherwise the ESP packet is fragmented (RFC 4301 8). An
+    /// IPv6 sender never goes below 1,280 bytes, so the gateway must carry those (RFC 2473 7.1).
+    /// </summary>
+    private static int LimitFor(Packet* packet, Sa* sa, int largest) =>
+        packet->MayFragment || (packet->Version == 4 && sa->Settings.Df == DontFragment.Clear) ? int.MaxValue
+        : packet->Version == 6 ? Math.Max(largest, IpHeader.Ipv6MinMtu)
+        : largest;
+}

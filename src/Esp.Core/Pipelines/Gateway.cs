@@ -1,0 +1,105 @@
+namespace Esp.Core;
+
+/// <summary>
+/// All that the workers share, and a pipeline for each. It knows no device and starts no thread: whoever drives it calls
+/// <see cref="Database"/> and <see cref="Maintain"/> from one control thread, and each pipeline from one worker.
+/// </summary>
+internal sealed unsafe class Gateway : IDisposable
+{
+    private readonly IvLedger _ledger;
+    private volatile View _view = View.Even;
+
+    /// <param name="ports">Each with its MAC address filled in.</param>
+    /// <param name="workers">How many pipelines to make.</param>
+    /// <param name="ciphers">The engines.</param>
+    /// <param name="io">Buffers and transmission.</param>
+    /// <param name="ledger">Becomes the gateway's.</param>
+    /// <param name="isCapture">See <see cref="IsCapture"/>.</param>
+    public Gateway(ReadOnlySpan<PortSpec> ports, int workers, CipherSuite ciphers, PacketIo io, IvLedger ledger,
+        bool isCapture = false)
+    {
+        (Ciphers, Io, _ledger, IsCapture) = (ciphers, io, ledger, isCapture);
+        Rcu = new(Heap);
+        Ports = new(Heap, ports);
+        Connections connections = new(Heap, Rcu);
+        Sas = new(Heap, Rcu, Ports, connections, ciphers);
+        Policies = new(Heap, Rcu, connections);
+        Routes = new(Heap, Rcu, Ports, Paths);
+        StaticNeighbors = new(Heap, Rcu, Paths);
+        LearnedNeighbors = new(Heap, Paths);
+        NextHops = new(Ports, Routes, StaticNeighbors, LearnedNeighbors);
+        Database = new(this);
+        Monitor = new(this);
+        Pipelines = [.. Enumerable.Range(0, workers).Select(index => new Pipeline(this, index, workers))];
+        Housekeeper = new(Pipelines[0]);
+        RefillIvs();
+    }
+
+    public NativeHeap Heap { get; } = new();
+    public PathGeneration Paths { get; } = new();
+    public Rcu Rcu { get; }
+    public CipherSuite Ciphers { get; }
+    public PacketIo Io { get; }
+    public PortTable Ports { get; }
+    public SaTable Sas { get; }
+    public PolicyTable Policies { get; }
+    public RouteTable Routes { get; }
+    public StaticNeighbors StaticNeighbors { get; }
+    public LearnedNeighbors LearnedNeighbors { get; }
+    public NextHops NextHops { get; }
+    public Database Database { get; }
+    public SaMonitor Monitor { get; }
+    public Pipeline[] Pipelines { get; }
+
+    /// <summary>Belongs to the first pipeline's thread.</summary>
+    public Housekeeper Housekeeper { get; }
+
+    /// <summary>
+    /// The packets come from a file: every ESP packet is for us, and what it holds is passed on unchanged, without a
+    /// policy or a route.
+    /// </summary>
+    public bool IsCapture { get; }
+
+    public AuditSpec Audit { get; set; } = new(Enabled: true, EventsPerSecond: 100);
+
+    public View View { get => _view; set => _view = value; }
+
+    /// <summary>Call about twenty times a second.</summary>
+    /// <exception cref="IOException">IVs cannot be reserved; the rest is done.</exception>
+    public void Maintain(long now)
+    {
+        Monitor.Step(now);
+        RefillIvs();
+    }
+
+    public void RefillIvs()
+    {
+        foreach (Pipeline pipeline in Pipelines)
+            pipeline.Sealer.RefillIvs(_ledger, Sas.UsesSenderIds);
+    }
+
+    /// <summary>Moves the events that have gathered to the end of a list.</summary>
+    public void TakeEvents(NativeList<EventRecord> events)
+    {
+        EventRecord record;
+        while (Monitor.Events.TryPop(&record))
+            events.Add(record);
+        foreach (Pipeline pipeline in Pipelines)
+        {
+            for (int i = 0; i < Auditor.Capacity && pipeline.Auditor.Events.TryPop(&record); i++)
+                events.Add(record);
+        }
+    }
+
+    /// <summary>Wipes the keys. No worker may be running.</summary>
+    public void Dispose()
+    {
+        Database.Mark();
+        Database.Sweep();
+        Database.Dispose();
+        foreach (Pipeline pipeline in Pipelines)
+            pipeline.Engine.Dispose();
+        _ledger.Dispose();
+        Heap.Dispose();
+    }
+}

@@ -1,0 +1,143 @@
+namespace Esp.Core;
+
+/// <summary>
+/// The first look at received frames. It keeps those for the ESP path, in order: from a protected port all that are to
+/// be forwarded, from an unprotected one the ESP packets. It disposes of the rest.
+/// </summary>
+internal sealed unsafe class Ingress(Pipeline pipeline)
+{
+    private const int PrefetchAhead = 8;
+
+    private readonly Gateway _gateway = pipeline.Gateway;
+    private readonly PortTable _ports = pipeline.Gateway.Ports;
+
+    /// <summary>Returns how many <paramref name="packets"/> it has filled.</summary>
+    public int FromProtected(Port* port, Mbuf** frames, int count, Packet* packets)
+    {
+        AddressFilter filter = _ports.Filter;
+        Packet* packet = packets;
+        for (int i = 0; i < count; i++)
+        {
+            PrefetchAfter(frames, i, count);
+            if ((TryParsePlain(port, frames[i], packet) && !filter.MayBeSpecial(packet))
+                || Admit(port, frames[i], packet))
+                packet++;
+        }
+        return (int)(packet - packets);
+    }
+
+    /// <summary>Returns how many <paramref name="packets"/> it has filled.</summary>
+    public int FromUnprotected(Port* port, Mbuf** frames, int count, Packet* packets)
+    {
+        SaIndex sas = _gateway.Sas.Index;
+        Packet* packet = packets;
+        for (int i = 0; i < count; i++)
+        {
+            PrefetchAfter(frames, i, count);
+            if ((TryParsePlain(port, frames[i], packet) && EspHeader.IsPresent(packet, sas))
+                || Admit(port, frames[i], packet))
+                packet++;
+        }
+        return (int)(packet - packets);
+    }
+
+    /// <summary>Decides on a parsed packet. True if the ESP path is to have it.</summary>
+    public bool Sort(Packet* packet)
+    {
+        Port* port = _ports[packet->Port];
+        bool isInbound = port->Side == Side.Unprotected;
+        if (isInbound && !packet->Has(PacketTraits.Fragment) && pipeline.Inbound.IsEsp(packet))
+            return true;
+        if (_gateway.IsCapture && !isInbound)
+            return true;
+
+        if (IsOurs(packet))
+            pipeline.Defer(packet->Has(PacketTraits.Fragment) ? ChoreKind.Collect : ChoreKind.Receive, *packet);
+        else if (packet->DestinationAddress.IsLinkScoped || GroupReports.IsQuery(packet))
+            pipeline.Defer(ChoreKind.Receive, *packet);
+        else if (AddressFilter.IsMartian(packet))
+            pipeline.Drop(packet->Buffer, DropReason.Martian);
+        else if (!isInbound)
+            return true;
+        else if (MayBeFragmentOfOurEsp(packet))
+            pipeline.Defer(ChoreKind.Collect, *packet);
+        else if (!PathMtu.TryLearn(pipeline, packet))
+            pipeline.Inbound.ReceiveClear(packet);
+        return false;
+    }
+
+    /// <summary>
+    /// Whether the packet is addressed to the gateway. From the unprotected side, the protected side's addresses lie
+    /// beyond the boundary like any other.
+    /// </summary>
+    public bool IsOurs(Packet* packet)
+    {
+        bool isInbound = _ports[packet->Port]->Side == Side.Unprotected && !packet->Has(PacketTraits.Decrypted);
+        Port* owner = _ports.OwnerOf(packet->DestinationAddress);
+        return owner != null ? !isInbound || owner->Side == Side.Unprotected : isInbound && _gateway.IsCapture;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static void PrefetchAfter(Mbuf** frames, int i, int count)
+    {
+        if (i + PrefetchAhead < count)
+            Cache.Prefetch(frames[i + PrefetchAhead]->Data);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static bool TryParsePlain(Port* port, Mbuf* buffer, Packet* packet)
+    {
+        byte* frame = buffer->Data, ip = frame + port->HeaderLength;
+        int available = buffer->DataLength - port->HeaderLength;
+        if (available < 0 || !IsWhole(buffer) || !port->IsAddressedBy(frame) || !port->HasVlanOf(frame))
+            return false;
+        packet->Buffer = buffer;
+        ushort type = *(ushort*)(ip - 2);
+        if (type != EtherType.Ipv4)
+            return type == EtherType.Ipv6 && IpParser.TryParsePlain(ip, available, 6, false, port->Index, packet);
+        bool isChecked = (buffer->OffloadFlags & Mbuf.IpChecksumMask) == Mbuf.IpChecksumGood;
+        return IpParser.TryParsePlain(ip, available, 4, isChecked, port->Index, packet);
+    }
+
+    /// <summary>Later stages rely on one buffer with room at its end.</summary>
+    [MethodImpl(AggressiveInlining)]
+    private static bool IsWhole(Mbuf* buffer) => buffer->PacketLength == buffer->DataLength
+        && buffer->DataOffset + buffer->DataLength + Mbuf.Tailroom <= buffer->Capacity;
+
+    [MethodImpl(NoInlining)]
+    private bool Admit(Port* port, Mbuf* buffer, Packet* packet)
+    {
+        byte* frame = buffer->Data, payload = frame + port->HeaderLength;
+        int available = buffer->DataLength - port->HeaderLength;
+        if (available < 0 || !IsWhole(buffer))
+            return Refuse(buffer, available < 0 ? DropReason.Malformed : DropReason.TooBig);
+        bool isToGroup = Wire.ReadMac(frame).IsMulticast;
+        ushort type = *(ushort*)(payload - 2);
+        if (!(isToGroup || port->IsAddressedBy(frame)) || !port->HasVlanOf(frame) || type == EtherType.Vlan)
+            return Refuse(buffer, DropReason.NotForUs);
+        if (type == EtherType.Arp)
+        {
+            pipeline.Defer(ChoreKind.Arp,
+                new Packet { Buffer = buffer, Ip = payload, Length = (ushort)available, Port = (byte)port->Index });
+            return false;
+        }
+        if (type is not (EtherType.Ipv4 or EtherType.Ipv6))
+            return Refuse(buffer, DropReason.NotIp);
+        if (!IpParser.Parse(buffer, payload, available, type == EtherType.Ipv4 ? 4 : 6, port->Index, packet)
+            || !IpParser.HasValidChecksum(packet))
+            return Refuse(buffer, DropReason.Malformed);
+
+        // RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded.
+        return isToGroup && !packet->DestinationAddress.IsMulticast ? Refuse(buffer, DropReason.NotForUs) : Sort(packet);
+    }
+
+    private bool MayBeFragmentOfOurEsp(Packet* packet) => packet->IsUnvettedFragment
+        && (packet->Version == 6 || packet->Protocol is IpProtocol.Esp or IpProtocol.Udp)
+        && (packet->DestinationAddress.IsMulticast || _gateway.Sas.Index.ForOtherHosts > 0);
+
+    private bool Refuse(Mbuf* buffer, DropReason reason)
+    {
+        pipeline.Drop(buffer, reason);
+        return false;
+    }
+}

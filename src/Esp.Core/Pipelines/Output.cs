@@ -1,0 +1,140 @@
+namespace Esp.Core;
+
+/// <summary>The last step: puts packets into Ethernet frames, and hands those to the ports in bursts.</summary>
+internal sealed unsafe class Output(Pipeline pipeline)
+{
+    /// <summary>A device takes frames at its own pace; this many offers ride out a short stall.</summary>
+    private const int Offers = 4;
+
+    private readonly PortTable _ports = pipeline.Gateway.Ports;
+    private readonly Waiting* _waiting = pipeline.Gateway.Heap.Allocate<Waiting>(pipeline.Gateway.Ports.Count);
+
+    public void Transmit(Burst* burst)
+    {
+        Departure* departure = burst->Departures, end = departure + burst->DepartureCount;
+        burst->DepartureCount = 0;
+        while (departure < end)
+        {
+            if (departure->Hop.IsReady && departure->Finishing.IsNone)
+                departure = QueueRun(departure, end);
+            else
+                Complete(departure++);
+        }
+        for (int port = 0; port < _ports.Count; port++)
+        {
+            if (_waiting[port].Count > 0)
+                Flush(port);
+        }
+    }
+
+    /// <summary>Sends an IP packet that fits the link. Only for the stage that holds the transmit queue.</summary>
+    public void Send(Mbuf* buffer, byte* ip, int length, NextHop hop)
+    {
+        if (hop.IsReady)
+            SendFrame(buffer, ip, length, hop, EtherType.Of(IpHeader.Version(ip)));
+        else if (hop.IsFlood)
+            Flood(buffer, ip, length, hop.Mac);
+        else
+            pipeline.Defer(ChoreKind.Resolve,
+                new Packet { Buffer = buffer, Ip = ip, Length = (ushort)length, Port = (byte)hop.Port });
+    }
+
+    /// <summary>Only for the stage that holds the transmit queue.</summary>
+    public void SendFrame(Mbuf* buffer, byte* payload, int length, NextHop hop, ushort etherType)
+    {
+        Waiting* waiting = _waiting + hop.Port;
+        if (waiting->Count == Burst.Size)
+            Flush(hop.Port);
+        _ports[hop.Port]->Frame(buffer, payload, length, hop.Mac, etherType);
+        waiting->Frames[waiting->Count++] = (ulong)buffer;
+    }
+
+    /// <summary>Frames the plain departures that share the first one's port, and returns the first that is left.</summary>
+    private Departure* QueueRun(Departure* departure, Departure* end)
+    {
+        NextHop first = departure->Hop;
+        Port* port = _ports[first.Port];
+        Waiting* waiting = _waiting + first.Port;
+        if (waiting->Count + (end - departure) > Burst.Size)
+            Flush(first.Port);
+        ulong* next = waiting->Frames + waiting->Count;
+        do
+        {
+            port->Frame(departure->Buffer, departure->Ip, departure->Length, departure->Hop.Mac,
+                EtherType.Of(IpHeader.Version(departure->Ip)));
+            *next++ = (ulong)departure->Buffer;
+        }
+        while (++departure < end && departure->Hop.IsLike(first) && departure->Finishing.IsNone);
+        waiting->Count = (int)(next - waiting->Frames);
+        return departure;
+    }
+
+    private void Complete(Departure* departure)
+    {
+        Finishing finishing = departure->Finishing;
+        if (finishing.UdpOffset != 0)
+            SetUdpChecksum(departure);
+        if (finishing.SplitAt != 0)
+            Fragmenter.Split(pipeline, departure);
+        else
+            Send(departure->Buffer, departure->Ip, departure->Length, departure->Hop);
+    }
+
+    /// <summary>RFC 8200 8.1: over IPv6, UDP must have a checksum.</summary>
+    private void SetUdpChecksum(Departure* departure)
+    {
+        int offset = departure->Finishing.UdpOffset, length = departure->Length - offset;
+        byte* udp = departure->Ip + offset;
+        Port* port = _ports[departure->Hop.Port];
+        if (!port->OffloadsUdpChecksum || !departure->Hop.IsReady || departure->Finishing.SplitAt != 0 || offset != 40)
+        {
+            Checksum.SetPayload(departure->Ip, IpProtocol.Udp, udp, length);
+            return;
+        }
+        *(ushort*)(udp + 6) = Checksum.Fold(Checksum.PseudoHeader(departure->Ip, IpProtocol.Udp, length));
+        departure->Buffer->OffloadFlags |= Mbuf.TransmitIpv6UdpChecksum;
+        departure->Buffer->HeaderLengths = (uint)(port->HeaderLength | (offset << 7));
+    }
+
+    /// <summary>A group's packet goes to every protected port.</summary>
+    private void Flood(Mbuf* buffer, byte* ip, int length, Mac group)
+    {
+        int last = -1;
+        for (int port = 0; port < _ports.Count; port++)
+        {
+            if (_ports[port]->Side != Side.Protected)
+                continue;
+            if (last >= 0)
+                SendCopy(ip, length, NextHop.To(last, group));
+            last = port;
+        }
+        Send(buffer, ip, length, NextHop.To(last, group));
+    }
+
+    private void SendCopy(byte* ip, int length, NextHop hop)
+    {
+        Mbuf* buffer = pipeline.Allocate(length, out byte* copy);
+        if (buffer == null)
+            return;
+        Wire.Copy(ip, copy, length);
+        Send(buffer, copy, length, hop);
+    }
+
+    private void Flush(int port)
+    {
+        var frames = (Mbuf**)_waiting[port].Frames;
+        int count = _waiting[port].Count, sent = 0;
+        _waiting[port].Count = 0;
+        for (int offer = 0; offer < Offers && sent < count; offer++)
+            sent += pipeline.Gateway.Io.Transmit(port, pipeline.Burst->Queue, frames + sent, count - sent);
+        pipeline.Counters->Transmitted += (uint)sent;
+        while (sent < count)
+            pipeline.Drop(frames[sent++], DropReason.QueueFull);
+    }
+
+    private struct Waiting
+    {
+        public int Count;
+        public fixed ulong Frames[Burst.Size];
+    }
+}

@@ -1,0 +1,68 @@
+namespace Esp.Core;
+
+/// <summary>An SPD entry. Its rules follow it in memory, then its local and its remote port ranges.</summary>
+[StructLayout(LayoutKind.Sequential, Size = 192)]
+internal unsafe struct Policy
+{
+    public Entry Entry;
+    public Rule* Rules;
+    public Connection* Connection;
+    public int RuleCount;
+    public int Priority;
+    public int LocalPortCount, RemotePortCount;
+
+    public readonly PortRange* Ports => (PortRange*)(Rules + RuleCount);
+
+    /// <summary>The SPD's order: by priority, then by id.</summary>
+    public readonly bool Precedes(Policy* other) =>
+        Priority != other->Priority ? Priority < other->Priority : Entry.Id.CompareTo(other->Entry.Id) < 0;
+
+    public readonly bool AllowsPorts(int local, int remote) =>
+        Allows(new(Ports, LocalPortCount), local) && Allows(new(Ports + LocalPortCount, RemotePortCount), remote);
+
+    private static bool Allows(ReadOnlySpan<PortRange> ranges, int port)
+    {
+        foreach (PortRange range in ranges)
+        {
+            if (range.Contains(port))
+                return true;
+        }
+        return ranges.IsEmpty;
+    }
+}
+
+/// <summary>One pair of a policy's local and remote prefixes: all that a lookup reads, in one cache line.</summary>
+[StructLayout(LayoutKind.Sequential, Size = 64)]
+internal unsafe struct Rule
+{
+    public Vector128<byte> Local, Remote;
+
+    /// <summary>Null unless the action is to protect.</summary>
+    public Connection* Connection;
+    public Policy* Policy;
+
+    /// <summary>The <see cref="Shape.Id"/> of the two prefixes.</summary>
+    public uint Shape;
+    public PolicyAction Action;
+    public View HiddenIn;
+    public bool HasProtocol, HasPorts;
+    public byte Protocol;
+
+    /// <summary>
+    /// Whether this rule's verdict on a fragment is only a guess, until the datagram's first fragment is known. An IPv6
+    /// fragment need not even name the same protocol as the first (RFC 8200 4.5).
+    /// </summary>
+    public readonly bool NeedsWholeDatagram(Packet* packet) =>
+        packet->IsUnvettedFragment && (HasPorts || (HasProtocol && packet->Version == 6));
+
+    /// <summary>For a rule with a protocol. A fragment that might match does.</summary>
+    public readonly bool MatchesUpperLayer(Packet* packet, Direction direction)
+    {
+        if (packet->IsUnvettedFragment)
+            return packet->Version == 6 || packet->Protocol == Protocol;
+        return packet->Protocol == Protocol && (!HasPorts || (packet->TryGetPorts(out int source, out int destination)
+            && (direction == Direction.Out
+                ? Policy->AllowsPorts(source, destination)
+                : Policy->AllowsPorts(destination, source))));
+    }
+}

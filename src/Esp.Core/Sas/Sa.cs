@@ -1,0 +1,114 @@
+namespace Esp.Core;
+
+/// <summary>
+/// An SA as workers read it: names and settings, then two cache lines for the packet path, then the expanded key.
+/// Changing an SA makes a new one of these around the same <see cref="SaState"/>.
+/// </summary>
+[StructLayout(LayoutKind.Explicit, Size = Hot + 128)]
+internal unsafe struct Sa
+{
+    /// <summary>Where the packet path's fields start.</summary>
+    public const int Hot = 320;
+
+    [FieldOffset(0)] public Entry Entry;
+    [FieldOffset(136)] public Cipher Cipher;
+    [FieldOffset(137)] public Integrity Integrity;
+
+    /// <summary>Inbound, for a group: one more than its place in <see cref="Memberships"/>.</summary>
+    [FieldOffset(138)] public ushort Membership;
+    [FieldOffset(140)] public bool HoldsPacedSlot;
+    [FieldOffset(144)] public SaSettings Settings;
+
+    [FieldOffset(Hot + 0)] public SaState* State;
+    [FieldOffset(Hot + 8)] public Connection* Connection;
+
+    /// <summary>The end of its hard lifetime, on the workers' clock.</summary>
+    [FieldOffset(Hot + 16)] public long ExpiresAt;
+
+    /// <summary>Outbound: the last sequence number that it may send.</summary>
+    [FieldOffset(Hot + 24)] public ulong LastSequence;
+
+    /// <summary>Outbound: the connection's next older SA.</summary>
+    [FieldOffset(Hot + 32)] public Sa* Older;
+
+    /// <summary>In network order.</summary>
+    [FieldOffset(Hot + 40)] public uint Spi;
+    [FieldOffset(Hot + 44)] public View HiddenIn;
+    [FieldOffset(Hot + 45)] public SaTraits Traits;
+    [FieldOffset(Hot + 46)] public SaLookup Lookup;
+
+    /// <summary>Of the addresses; 0 for an inbound SA that has none.</summary>
+    [FieldOffset(Hot + 47)] public byte Version;
+
+    /// <summary>SPI, sequence number and IV.</summary>
+    [FieldOffset(Hot + 48)] public byte HeaderLength;
+    [FieldOffset(Hot + 49)] public byte IcvLength;
+
+    /// <summary>Payload and trailer fill a multiple of one more than this.</summary>
+    [FieldOffset(Hot + 50)] public byte PadMask;
+
+    /// <summary>A tunnel's outer IP header, with the UDP header if there is one.</summary>
+    [FieldOffset(Hot + 51)] public byte OuterLength;
+
+    // Each outer field is the inner one under its mask, with the fixed bits added.
+    [FieldOffset(Hot + 52)] public byte TrafficClassMask;
+    [FieldOffset(Hot + 53)] public byte TrafficClassBits;
+    [FieldOffset(Hot + 54)] public byte DfMask;
+    [FieldOffset(Hot + 55)] public byte DfBits;
+    [FieldOffset(Hot + 56)] public uint FlowLabelMask;
+    [FieldOffset(Hot + 60)] public uint FlowLabelBits;
+
+    [FieldOffset(Hot + 64)] public Vector128<byte> Source;
+    [FieldOffset(Hot + 80)] public Vector128<byte> Destination;
+
+    /// <summary>The first four bytes of the UDP header.</summary>
+    [FieldOffset(Hot + 96)] public uint UdpPorts;
+    [FieldOffset(Hot + 104)] public CachedPath Path;
+
+    public byte* Key => (byte*)Unsafe.AsPointer(ref this) + sizeof(Sa);
+
+    public readonly int KeySize => Entry.Size - sizeof(Sa);
+
+    public readonly bool IsOutbound => Settings.Direction == Direction.Out;
+
+    public readonly bool IsExhausted => IsOutbound && Volatile.Read(ref State->Sent) >= LastSequence;
+
+    /// <summary>Fetches a burst's SAs, and then their state. Any of them may be null.</summary>
+    public static void Prefetch(Sa** sas, int count)
+    {
+        for (int i = 0; i < count; i++)
+        {
+            Cache.Prefetch((byte*)sas[i] + Hot);
+            Cache.Prefetch((byte*)sas[i] + Hot + 64);
+        }
+        for (int i = 0; i < count; i++)
+            Cache.Prefetch(sas[i] == null ? null : sas[i]->State);
+    }
+
+    /// <summary>Whether it has any of <paramref name="traits"/>.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public readonly bool Has(SaTraits traits) => (Traits & traits) != 0;
+
+    [MethodImpl(AggressiveInlining)]
+    public readonly bool IsExpired(long now) =>
+        now >= ExpiresAt || (Has(SaTraits.VolumeLimit) && State->HasUsed(Settings.Hard, 0, 0));
+
+    /// <summary>The longest payload whose ESP packet fits in <paramref name="room"/> bytes.</summary>
+    public readonly int PayloadThatFits(int room) => ((room - HeaderLength - IcvLength) & ~PadMask) - 2;
+}
+
+[Flags]
+internal enum SaTraits : byte
+{
+    None = 0,
+    Gcm = 1,
+    Esn = 2,
+    Udp = 4,
+    Transport = 8,
+
+    /// <summary>It has a hard lifetime in bytes or packets.</summary>
+    VolumeLimit = 16,
+
+    /// <summary>Traffic flow confidentiality, a sender ID or address preservation.</summary>
+    Unusual = 32,
+}

@@ -1,0 +1,70 @@
+namespace Esp.Core;
+
+/// <summary>What changes as an SA is used. All workers share it; an inbound SA's window slots follow it.</summary>
+[StructLayout(LayoutKind.Sequential, Size = 128)]
+internal struct SaState
+{
+    /// <summary>Outbound: the last sequence number taken.</summary>
+    public ulong Sent;
+    public ulong Packets, Bytes;
+    public ReplayWindow Window;
+    public int FailuresInARow;
+
+    /// <summary>SAs that share this state. Like the last four fields, it is the control thread's alone.</summary>
+    public int References;
+    public long CreatedAt;
+    public ulong ReplayDrops, IntegrityDrops;
+
+    /// <summary>What ICMP last reported, and until when it holds.</summary>
+    public long PathMtuUntil;
+    public int PathMtu;
+
+    /// <summary>A bit for each <see cref="EventKind"/> that has been reported.</summary>
+    public int Reported;
+
+    /// <summary>For keepalives: the packet count when it was last seen to change, and that time.</summary>
+    public ulong QuietPackets;
+    public long QuietSince;
+
+    /// <summary>Takes consecutive sequence numbers, unless that would pass <paramref name="last"/>.</summary>
+    /// <remarks>RFC 4303 3.3.3. <paramref name="shared"/> says whether other workers exist.</remarks>
+    [MethodImpl(AggressiveInlining)]
+    public bool TryTakeSequence(int count, ulong last, bool shared, out ulong first)
+    {
+        while (true)
+        {
+            ulong sent = Volatile.Read(ref Sent);
+            first = sent + 1;
+            if (sent > last - (uint)count)
+                return false;
+            if (!shared)
+            {
+                Sent = sent + (uint)count;
+                return true;
+            }
+            if (Interlocked.CompareExchange(ref Sent, sent + (uint)count, sent) == sent)
+                return true;
+        }
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public void Count(int packets, int bytes, bool shared)
+    {
+        if (shared)
+        {
+            Interlocked.Add(ref Packets, (uint)packets);
+            Interlocked.Add(ref Bytes, (uint)bytes);
+            return;
+        }
+        Packets += (uint)packets;
+        Bytes += (uint)bytes;
+    }
+
+    /// <summary>Whether a limit is reached, given some traffic that is not counted yet.</summary>
+    public readonly bool HasUsed(in LifetimeLimits limits, int packets, int bytes) =>
+        (limits.Packets != 0 && Packets + (uint)packets >= limits.Packets)
+        || (limits.Bytes != 0 && Bytes + (uint)bytes >= limits.Bytes);
+
+    /// <summary>0 if none is known.</summary>
+    public readonly int PathMtuAt(long now) => now < PathMtuUntil ? PathMtu : 0;
+}

@@ -1,0 +1,137 @@
+using System.Security.Cryptography;
+
+namespace Esp.Core;
+
+/// <summary>The security association database: makes SAs, and links them where workers find them.</summary>
+internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, Connections connections,
+    CipherSuite ciphers) : EntryTable(heap, rcu)
+{
+    public SaIndex Index { get; } = new(heap, rcu, ports);
+
+    public Memberships Memberships { get; } = new(heap, ports);
+
+    public PacedConnections Paced { get; } = new(heap);
+
+    /// <summary>Whether any SA so far has had a sender ID.</summary>
+    public bool UsesSenderIds { get; private set; }
+
+    public override Entry* Build(byte* spec, Entry* old, long now)
+    {
+        ref readonly SaSpec source = ref *(SaSpec*)spec;
+        Index.Reserve(source.Settings);
+        Sa* sa = Allocate<Sa>(source.Id, ciphers.KeySize(source.Keys));
+        try
+        {
+            SaLayout.Fill(sa, source);
+            ciphers.ExpandKey(source.Keys, source.Settings.Esn, sa->Key);
+            sa->Connection = connections.Acquire(source.Connection);
+            AttachState(sa, (Sa*)old, source.Sequence, now);
+            if (sa->IsOutbound)
+                Paced.Acquire(sa);
+            else
+                Memberships.Acquire(sa);
+        }
+        catch
+        {
+            Free(&sa->Entry);
+            throw;
+        }
+        UsesSenderIds |= source.Settings.SenderIdBits != 0;
+        return &sa->Entry;
+    }
+
+    public override void Publish(Entry* entry, Entry* old, View current)
+    {
+        Sa* sa = (Sa*)entry, before = (Sa*)old;
+        sa->HiddenIn = current;
+        bool continues = Continues(sa, before);
+        if (continues && sa->State != before->State)
+            ResizeWindow(sa->State, before->State);
+        Index.Add(sa);
+        if (!sa->IsOutbound)
+        {
+            Memberships.Publish(sa, 1);
+            return;
+        }
+
+        // An SA that is only put again keeps its place, so that it does not take over from a newer one.
+        Sa** link = continues && before->Connection == sa->Connection ? LinkTo(before) : &sa->Connection->Newest;
+        sa->Older = *link;
+        Volatile.Write(ref *(nint*)link, (nint)sa);
+    }
+
+    public override void Hide(Entry* entry, View view) => ((Sa*)entry)->HiddenIn = view;
+
+    public override void Unpublish(Entry* entry)
+    {
+        var sa = (Sa*)entry;
+        Index.Remove(sa);
+        if (sa->IsOutbound)
+            *LinkTo(sa) = sa->Older;
+        else
+            Memberships.Publish(sa, -1);
+    }
+
+    public override void Free(Entry* entry)
+    {
+        var sa = (Sa*)entry;
+        Memberships.Release(sa);
+        if (Paced.Release(sa))
+            Rcu.Synchronize();
+        if (sa->State != null && --sa->State->References == 0)
+            Heap.Free(sa->State, StateSize(sa));
+        connections.Release(sa->Connection);
+        base.Free(entry);
+    }
+
+    public override void CancelReservations()
+    {
+        base.CancelReservations();
+        Index.CancelReservations();
+    }
+
+    private static int WindowWidth(Sa* sa) => sa->IsOutbound ? 0 : sa->Settings.ReplayWindow;
+
+    private static int StateSize(Sa* sa) => sizeof(SaState) + ReplayWindow.BytesFor(WindowWidth(sa));
+
+    /// <summary>Whether the peer would take the two for one SA, so that its numbers must go on.</summary>
+    private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Spi == old->Spi
+        && (sa->IsOutbound, sa->Settings.Esn, sa->Cipher, sa->Integrity)
+            == (old->IsOutbound, old->Settings.Esn, old->Cipher, old->Integrity)
+        && CryptographicOperations.FixedTimeEquals(new(sa->Key, sa->KeySize), new(old->Key, old->KeySize));
+
+    private static Sa** LinkTo(Sa* sa)
+    {
+        Sa** link = &sa->Connection->Newest;
+        while (*link != sa)
+            link = &(*link)->Older;
+        return link;
+    }
+
+    /// <summary>The old window closes first, so that no number can pass both.</summary>
+    private static void ResizeWindow(SaState* state, SaState* old)
+    {
+        int width = state->Window.Width;
+        *state = *old with { References = 1 };
+        Wire.Clear((byte*)(state + 1), ReplayWindow.BytesFor(width));
+        state->Window.Start(width, old->Window.Close(), (ulong*)(state + 1));
+    }
+
+    private void AttachState(Sa* sa, Sa* old, ulong sequence, long now)
+    {
+        bool continues = Continues(sa, old);
+        if (continues && WindowWidth(sa) == WindowWidth(old))
+        {
+            sa->State = old->State;
+        }
+        else
+        {
+            sa->State = (SaState*)Heap.Allocate(StateSize(sa));
+            sa->State->Sent = sequence;
+            sa->State->Window.Start(WindowWidth(sa), sequence, (ulong*)(sa->State + 1));
+            sa->State->CreatedAt = sa->State->QuietSince = continues ? old->State->CreatedAt : now;
+        }
+        sa->State->References++;
+        sa->ExpiresAt = Clock.After(sa->State->CreatedAt, sa->Settings.Hard.Seconds);
+    }
+}
