@@ -32,7 +32,8 @@ internal sealed class EntryEndpoints(Gateway gateway)
         : int.TryParse(text, NumberStyles.None, null, out int limit) && limit is > 0 and <= MaxLimit ? limit
         : throw new RefusalException(Status400BadRequest, "limit", $"must be a whole number from 1 to {MaxLimit}");
 
-    private void Map<TView>(RouteGroupBuilder v1, EntryKind kind, string noun, Func<List<Entry>, Task<TView[]>> describe)
+    private void Map<TView>(
+        RouteGroupBuilder v1, EntryKind kind, string noun, Func<List<Entry>, Task<TView[]>> describe)
     {
         RouteGroupBuilder group = v1.MapGroup(Words.Kinds[kind]).WithTags(Words.Kinds[kind]);
         group.MapGet("", async (

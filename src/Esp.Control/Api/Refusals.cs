@@ -65,7 +65,8 @@ internal sealed class Refusals(Gateway gateway)
     {
         response.StatusCode = status;
         string? field = problems?[0].Field is { Length: > 0 } path ? path : null;
-        var view = new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, detail, field, problems);
+        var view =
+            new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, detail, field, problems);
         return response.WriteAsJsonAsync(view, Output.Json, MediaType);
     }
 }

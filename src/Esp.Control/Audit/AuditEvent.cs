@@ -29,7 +29,7 @@ internal sealed record AuditEvent
     [Description("For path-mtu.")]
     public int? Mtu { get; init; }
 
-    [Description("Events of this kind that the rate limit left out before this one.")]
+    [Description("Events of this kind that the rate limit left out after this one.")]
     public required ulong Suppressed { get; init; }
 
     public static AuditEvent From(in EventRecord record)

@@ -7,6 +7,7 @@ internal sealed class AuditFile : IDisposable
 {
     private readonly AuditSettings _settings;
     private readonly Action<string> _warn;
+    private readonly string _target;
     private FileStream? _file;
     private bool _failing;
 
@@ -14,7 +15,10 @@ internal sealed class AuditFile : IDisposable
     {
         (_settings, _warn) = (settings, warn);
         Directory.CreateDirectory(Path.GetDirectoryName(settings.File)!);
-        _file = OpenFile();
+        _file = PrivateFile.Open(settings.File, FileMode.OpenOrCreate);
+        _target = _file.CanSeek && File.ResolveLinkTarget(settings.File, returnFinalTarget: true) is { } linked
+            ? linked.FullName
+            : settings.File;
     }
 
     public static AuditFile Open(AuditSettings settings, Action<string> warn) =>
@@ -30,7 +34,9 @@ internal sealed class AuditFile : IDisposable
             if (_file.CanSeek && _file.Length + line.Length > _settings.MaxFileBytes)
             {
                 Dispose();
-                File.Move(_settings.File, _settings.File + ".1", overwrite: true);
+
+                // Never the link itself, which could be /dev/stdout.
+                File.Move(_target, _target + ".1", overwrite: true);
                 _file = OpenFile();
             }
             WriteWhole(_file, line);
@@ -66,5 +72,5 @@ internal sealed class AuditFile : IDisposable
         }
     }
 
-    private FileStream OpenFile() => PrivateFile.Open(_settings.File, FileMode.OpenOrCreate);
+    private FileStream OpenFile() => PrivateFile.Open(_target, FileMode.OpenOrCreate);
 }

@@ -2,7 +2,7 @@ using System.Text.Json;
 
 namespace Esp.Control;
 
-/// <summary>Carries events from the dataplane to the file and the API. Its polls also notice a lost dataplane.</summary>
+/// <summary>Carries events from the dataplane to the file and the API. Its polls notice a lost dataplane.</summary>
 internal static class EventPump
 {
     private static readonly TimeSpan Period = TimeSpan.FromMilliseconds(100);

@@ -13,7 +13,8 @@ internal class FailureException(string message) : Exception(message)
         {
             return step();
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or Win32Exception)
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or Win32Exception
+            or InvalidDataException)
         {
             throw new FailureException($"{what}: {Reason(error)}");
         }

@@ -1,4 +1,6 @@
 using System.CommandLine;
+using System.CommandLine.Parsing;
+using Esp.Core;
 
 namespace Esp.Control;
 
@@ -28,7 +30,7 @@ internal static class Program
         try
         {
             return await call.InvokeAsync(
-                new InvocationConfiguration { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null });
+                new() { EnableDefaultExceptionHandler = false, ProcessTerminationTimeout = null });
         }
         catch (Exception error) when (error is FailureException or InvalidConfigurationException)
         {
@@ -53,10 +55,28 @@ internal static class Program
         {
             run,
             check,
+            Capture(CaptureMode.Decrypt, new Command("decrypt", "Remove one layer of ESP from a capture file")),
+            Capture(CaptureMode.Encrypt, new Command("encrypt", "Protect the packets of a capture file")),
         };
     }
 
-    private static void RefuseEmpty(System.CommandLine.Parsing.SymbolResult result)
+    private static Command Capture(CaptureMode mode, Command command)
+    {
+        var input = new Argument<string>("IN") { Description = "pcap or pcapng, plain or gzip" };
+        var output = new Argument<string>("OUT") { Description = "pcap, or pcapng if named so" };
+        foreach (Argument<string> file in (Argument<string>[])[input, output])
+        {
+            file.Validators.Add(RefuseEmpty);
+            command.Add(file);
+        }
+        command.Add(Config);
+        command.Add(Json);
+        command.SetAction(call => new CaptureCommand(mode, call.GetRequiredValue(Config), call.GetRequiredValue(input),
+            call.GetRequiredValue(output)).Run(call.GetValue(Json)));
+        return command;
+    }
+
+    private static void RefuseEmpty(SymbolResult result)
     {
         if (result.Tokens.Any(token => token.Value.Length == 0))
             result.AddError("A file name is empty.");

@@ -12,7 +12,9 @@ internal static class Terminal
 {
     public static void Warn(string line) => Console.Error.WriteLine($"esp: {line}");
 
-    public static void WriteJson(object report) => Console.WriteLine(JsonSerializer.Serialize(report, Output.Json));
+    public static string Json(object report) => JsonSerializer.Serialize(report, Output.Json);
+
+    public static void WriteJson(object report) => Console.WriteLine(Json(report));
 
     public static string Counted(long count, string one, string? many = null) =>
         $"{count:N0} {(count == 1 ? one : many ?? one + "s")}";

@@ -65,7 +65,7 @@ internal static partial class PortReader
             return (pci.Groups["domain"].Success ? "" : "0000:") + name.ToLowerInvariant() + device[name.Length..];
         if (char.IsAsciiLetter(name.FirstOrDefault()))
             return device;
-        field.Refuse("must be a PCI address such as 0000:3b:00.1, or a virtual device such as net_af_packet0,iface=eth1");
+        field.Refuse("must be a PCI address (0000:3b:00.1) or a virtual device (net_af_packet0,iface=eth1)");
         return null;
     }
 

@@ -4,7 +4,7 @@ namespace Esp.Control;
 internal static class Ids
 {
     public static string? Fault(string id) => Scalars.FaultOfText(id, Name.MaxBytes)
-        ?? (id.Contains('/') || id is "." or ".." ? "must fit in a URL's path: no slash, and not \".\" or \"..\"" : null);
+        ?? (id.Contains('/') || id is "." or ".." ? "must fit in a URL: no slash, and not \".\" or \"..\"" : null);
 
     public static string? Id(this Field field)
     {

@@ -5,7 +5,8 @@ namespace Esp.Control;
 /// <summary>Reads an SA, fills in its defaults, and checks all that the dataplane takes on trust.</summary>
 internal static class SaReader
 {
-    public const int DefaultWindow = 1024;
+    public const int DefaultResyncFailures = 1024, DefaultResyncTries = 8;
+    private const int DefaultWindow = 1024;
     private const int NatTraversalPort = 4500;
 
     private static readonly string[] Names =
@@ -122,8 +123,8 @@ internal static class SaReader
             return;
         }
         Members? resync = field?.Object("afterFailures", "tries");
-        s.ResyncAfterFailures = resync?["afterFailures"]?.Integer(0, int.MaxValue) ?? 1024;
-        s.ResyncTries = resync?["tries"]?.Integer(1, 64) ?? 8;
+        s.ResyncAfterFailures = resync?["afterFailures"]?.Integer(0, int.MaxValue) ?? DefaultResyncFailures;
+        s.ResyncTries = resync?["tries"]?.Integer(1, 64) ?? DefaultResyncTries;
     }
 
     private static void ReadUdp(Field? field, ref SaSettings s)

@@ -69,7 +69,7 @@ internal sealed class Tables
         Route route => new(entry, "to",
             $"route \"{holder}\" already leads to {route.To} on the {Words.Sides[route.Port.Side]} side"),
         Neighbor => new(entry, "address", $"neighbor \"{holder}\" already has this address on the same port"),
-        _ => new(entry, "spi", $"inbound SA \"{holder}\" already has this SPI, and \"lookup\" does not tell them apart"),
+        _ => new(entry, "spi", $"inbound SA \"{holder}\" has this SPI too, and \"lookup\" does not tell them apart"),
     };
 
     private sealed class Table

@@ -81,12 +81,12 @@ internal sealed class Document : IDisposable
     private static string Explain(string message) => message switch
     {
         _ when message.Contains("maximum configured depth") => "it is nested too deeply",
-        _ when message.Contains("end of data") || message.Contains("depth to be zero") => "the text ends too early",
         _ when message.Contains("invalid after a single JSON value") => "more text follows the closing brace",
+        _ when message.Contains("end of data") || message.Contains("depth to be zero") => "the text ends too early",
         _ when message.Contains("invalid after a value") => "expected a comma or a closing bracket before this",
         _ when message.Contains("start of a property name") => "expected a field name in straight double quotes",
         _ when message.Contains("after a property name") => "expected a colon",
-        _ when message.Contains("JSON string") => "a string is not closed, or has a wrong escape or control character",
+        _ when message.Contains("JSON string") => "a string is not closed, has a wrong escape, or is not UTF-8",
         _ when message.Contains("without a matching open") => "this bracket does not match the open one",
         _ => "expected a value; text and hexadecimal need straight double quotes",
     };

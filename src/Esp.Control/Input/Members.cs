@@ -3,7 +3,7 @@ using System.Text.Json;
 
 namespace Esp.Control;
 
-/// <summary>An object's members by name, in any case. Unknown and repeated names are reported; null is absent.</summary>
+/// <summary>An object's members by name, in any case. Unknown and repeated names are reported.</summary>
 internal sealed class Members
 {
     private readonly Field _object;

@@ -11,7 +11,8 @@ internal static partial class SafeText
         ? "(hidden)"
         : string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
 
-    private static bool IsInvisible(char c) => char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
+    private static bool IsInvisible(char c) =>
+        char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
 
     // The shortest key, that of DES, has 16 digits.
     [GeneratedRegex("(?:[0-9a-fA-F][: ]?){16}")]

@@ -34,16 +34,7 @@ internal sealed partial class SocketPath : IDisposable
     public string Usable { get; }
 
     /// <summary>Whether a socket file is there, as opposed to nothing or another kind of file.</summary>
-    public bool IsSocket
-    {
-        get
-        {
-            const int CurrentDirectory = -100, NoFollow = 0x100, WantType = 1, ModeOffset = 28;
-            Span<byte> status = stackalloc byte[256];
-            return Statx(CurrentDirectory, Usable, NoFollow, WantType, status) == 0
-                && (BitConverter.ToUInt16(status[ModeOffset..]) & 0xF000) == 0xC000;
-        }
-    }
+    public bool IsSocket => FileStatus.Of(Usable) is { IsSocket: true };
 
     /// <summary>Null if nothing listens.</summary>
     public Socket? TryConnect()
@@ -67,7 +58,4 @@ internal sealed partial class SocketPath : IDisposable
 
     [LibraryImport("libc", EntryPoint = "open", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
     private static partial int Open(string path, int flags);
-
-    [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Statx(int folder, string path, int flags, uint wanted, Span<byte> status);
 }

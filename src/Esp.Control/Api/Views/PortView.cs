@@ -3,8 +3,9 @@ using System.ComponentModel;
 namespace Esp.Control;
 
 internal sealed record PortView(
-    string Name, Side Side, string Device, string Driver, string Mac, string[] Addresses, int Mtu, int Vlan, bool LinkUp,
-    [property: Description("0 if unknown.")] uint SpeedMbps, OffloadsView Offloads, PortCountersView Counters)
+    string Name, Side Side, string Device, string Driver, string Mac, string[] Addresses, int Mtu, int Vlan,
+    bool LinkUp, [property: Description("0 if unknown.")] uint SpeedMbps,
+    OffloadsView Offloads, PortCountersView Counters)
 {
     public static PortView From(Port port, PortStatus status) => new(
         port.Name, port.Side, port.Device, status.Driver.ToString(), status.Mac.ToString(),

@@ -1,0 +1,52 @@
+namespace Esp.Control.Tests;
+
+public class SettingsTests
+{
+    [Theory]
+    [InlineData("'ports': null", "ports", "is required")]
+    [InlineData("'polices': []", "polices", "did you mean \"policies\"?")]
+    [InlineData("'neighbours': []", "neighbours", "did you mean \"neighbors\"?")]
+    [InlineData("'sas': {}", "sas", "must be a list")]
+    [InlineData("'api': {'listen': ['https://198.18.0.1:8443']}", "api.listen[0]", "not supported in this version")]
+    [InlineData("'api': {'listen': ['http://198.18.0.1']}", "api.listen[0]", "must be a Unix socket")]
+    [InlineData("'api': {'listen': ['unix:a', 'unix:./a']}", "api.listen[1]", "given twice")]
+    [InlineData("'dataplane': {'crypto': 'cryptodev'}", "dataplane.crypto", "not supported in this version")]
+    [InlineData("'dataplane': {'cryptoDevices': ['crypto_aesni_mb']}", "dataplane.cryptoDevices", "not supported")]
+    [InlineData("'dataplane': {'cores': [1, 1]}", "dataplane.cores[1]", "given twice")]
+    [InlineData("'dataplane': {'cores': [1], 'queues': 2}", "dataplane.queues", "one for each core")]
+    [InlineData("'dataplane': {'hugePages': 'no'}", "dataplane.hugePages", "true or false")]
+    [InlineData("'audit': {'eventsPerSecond': 0}", "audit.eventsPerSecond", "from 1")]
+    public void A_wrong_setting_is_refused(string changes, string field, string cause) =>
+        Refused(AGateway(changes), field, cause);
+
+    [Theory]
+    [InlineData("'name': 'LAN'", "name", "ports[0] too")]
+    [InlineData("'device': '3B:00.0'", "device", "ports[0] too")]
+    [InlineData("'device': '3b:00'", "device", "must be a PCI address")]
+    [InlineData("'addresses': ['198.18.1.1']", "addresses[0]", "network's length")]
+    [InlineData("'side': 'protected', 'addresses': ['198.18.0.2/24']", "addresses[0]", "same side")]
+    [InlineData("'mtu': 1279", "mtu", "IPv6")]
+    [InlineData("'vlan': 4095", "vlan", "to 4094")]
+    public void A_wrong_port_is_refused_without_false_alarms_about_routes(string changes, string field, string cause)
+    {
+        JsonNode file = AGateway("'routes': [{'to': '0.0.0.0/0', 'via': '198.18.1.2'}]");
+        file["ports"]![0]!.With("'device': '0000:3b:00.0'");
+        file["ports"]![1]!.With(changes);
+        Refused(file, $"ports[1].{field}", cause);
+    }
+
+    [Fact]
+    public void Paths_start_at_the_file_and_the_rest_has_defaults()
+    {
+        Settings settings = Accepted(AGateway("'dataplane': {'cryptoDevices': []}")).Settings;
+        Assert.Equal("/etc/esp/state", settings.StateDirectory);
+        Assert.Equal(["/etc/esp/api.sock"], settings.ApiSockets);
+        Assert.Equal(new AuditSettings(true, 100, "/etc/esp/state/audit.jsonl", 16 << 20), settings.Audit);
+        Assert.Equivalent(new DataplaneSettings([], HugePages.IfAvailable, CryptoChoice.Auto, 0, Spreading.Turns, 200),
+            settings.Dataplane, strict: true);
+    }
+
+    [Fact]
+    public void Every_value_of_an_enum_has_its_word() => Assert.All(Words.All, words =>
+        Assert.Equal(Enum.GetValues(words.Type!).Length, ((IVocabulary)words).Names.Distinct().Count()));
+}
