@@ -3,11 +3,13 @@ namespace Esp.Core;
 /// <summary>Asks for neighbours, holds their packets meanwhile, and checks on those in use. The housekeeper's.</summary>
 internal sealed unsafe class NeighborResolver(Pipeline pipeline)
 {
+    public const int MaxHeld = 1024;
+
     // RFC 4861 10, used for ARP as well.
     private const int MaxProbes = 3;
     private const long ProbeInterval = Clock.Second, ReachableTime = 30 * Clock.Second;
 
-    private const int MaxHeld = 1024, MaxHeldEach = 256, NewPerSecond = 2000, VisitsPerTick = 512;
+    private const int MaxHeldEach = 256, NewPerSecond = 2000, VisitsPerTick = 512;
 
     private readonly LearnedNeighbors _table = pipeline.Gateway.LearnedNeighbors;
     private readonly HeldPacket* _held = pipeline.Gateway.Heap.Allocate<HeldPacket>(MaxHeld);

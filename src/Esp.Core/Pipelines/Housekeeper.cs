@@ -37,6 +37,9 @@ internal struct Chore
 /// </summary>
 internal sealed unsafe class Housekeeper
 {
+    /// <summary>The most packets that may wait here at one time.</summary>
+    public const int MaxHeldBuffers = NeighborResolver.MaxHeld + Reassembler.MaxBuffers + Pacer.MaxBuffers;
+
     private const long TickInterval = 10 * Clock.Millisecond;
     private const long PathLifetime = 5 * Clock.Second;
 

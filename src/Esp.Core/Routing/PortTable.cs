@@ -41,6 +41,9 @@ internal sealed unsafe class PortTable
 
     public Port* this[int index] => _ports + index;
 
+    /// <summary>Call before any worker runs.</summary>
+    public void SetUdpChecksumOffload(int port, bool isOn) => _ports[port].OffloadsUdpChecksum = isOn;
+
     /// <summary>The port that has an address, or null.</summary>
     public Port* OwnerOf(in Address address)
     {

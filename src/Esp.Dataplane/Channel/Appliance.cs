@@ -1,0 +1,86 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using Esp.Crypto;
+
+namespace Esp.Dataplane;
+
+/// <summary>A configured dataplane: cores, devices and gateway, from their opening to their closing.</summary>
+internal sealed class Appliance : IDisposable
+{
+    private readonly GatewaySpec _spec;
+    private readonly Name _crypto;
+    private readonly Cores _cores;
+    private WorkerPool? _workers;
+    private bool _lacksIvs;
+
+    /// <summary>Takes the body of <see cref="Request.Configure"/>.</summary>
+    public Appliance(ReadOnlySpan<byte> configuration)
+    {
+        Digest = Greeting.Digest(configuration);
+        _spec = MemoryMarshal.Read<GatewaySpec>(configuration);
+        CipherSuite ciphers = CipherSuite.Create(_spec.Crypto);
+        _crypto = new(ciphers.Name);
+        _cores = new(_spec.Cores[.._spec.CoreCount]);
+        IvLedger ledger = new(_spec.StateDirectory.ToString());
+        Io = new(_spec, MemoryMarshal.Cast<byte, PortSpec>(configuration[Unsafe.SizeOf<GatewaySpec>()..]));
+
+        // DPDK has pinned this thread to the first worker's core, so the tables lie in the workers' NUMA node.
+        Gateway = new([.. Io.Devices.Select(device => device.Spec)], _spec.CoreCount, ciphers, Io, ledger);
+        _cores.Leave();
+        for (int port = 0; port < Io.Devices.Length; port++)
+            Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
+    }
+
+    public ulong Digest { get; }
+
+    public DpdkIo Io { get; }
+
+    public Gateway Gateway { get; }
+
+    public bool IsStarted => _workers is not null;
+
+    public DataplaneStatus Status => new()
+    {
+        Crypto = _crypto,
+        HugePages = Io.UsesHugePages,
+        Queues = Io.Queues,
+        Buffers = Io.Buffers,
+        BuffersInUse = Io.BuffersInUse,
+        TableBytes = Gateway.Heap.BytesInUse,
+        Collections = GC.CollectionCount(0),
+        ManagedBytesAllocated = GC.GetTotalAllocatedBytes(),
+    };
+
+    public void Start()
+    {
+        if (IsStarted)
+            return;
+        foreach (Device device in Io.Devices)
+            device.Start();
+        Native.esp_eal_show_errors();
+        _workers = new(_spec, Gateway, Io, _cores);
+    }
+
+    public void Maintain(long now)
+    {
+        try
+        {
+            Gateway.Maintain(now);
+            _lacksIvs = false;
+        }
+        catch (IOException error)
+        {
+            if (!_lacksIvs)
+                Console.Error.WriteLine($"esp: cannot reserve more IVs; sending stops when they run out: {error.Message}");
+            _lacksIvs = true;
+        }
+    }
+
+    public void Dispose()
+    {
+        _workers?.Dispose();
+        Io.Dispose();
+        Gateway.Dispose();
+        _cores.Dispose();
+    }
+}

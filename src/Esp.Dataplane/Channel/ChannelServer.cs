@@ -1,0 +1,136 @@
+using System.Net.Sockets;
+using System.Runtime.InteropServices;
+
+namespace Esp.Dataplane;
+
+/// <summary>
+/// The control thread: serves one control plane at a time on a Unix socket, and runs the gateway's upkeep between
+/// requests. A started gateway forwards on while no control plane is there.
+/// </summary>
+internal sealed unsafe partial class ChannelServer : IDisposable
+{
+    private const long UpkeepInterval = 50 * Clock.Millisecond;
+
+    /// <summary>How long a dataplane that nobody has started waits for a control plane.</summary>
+    private const long Patience = 30 * Clock.Second;
+
+    /// <summary>Keys pass through the body of a request, so it lies in memory that no core dump holds.</summary>
+    private const int UsualBody = 4 << 20;
+
+    private readonly Socket _listener = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+    private readonly Requests _requests = new();
+    private readonly byte* _body = Libc.Map(UsualBody);
+    private long _nextUpkeep;
+    private volatile bool _isStopping;
+
+    public ChannelServer(string path)
+    {
+        const int OwnerOnly = 0b000_111_111;
+        _ = umask(OwnerOnly);
+        try
+        {
+            _listener.Bind(new UnixDomainSocketEndPoint(path));
+            File.SetUnixFileMode(path, UnixFileMode.UserRead | UnixFileMode.UserWrite);
+            _listener.Listen();
+        }
+        catch (Exception error) when (error is SocketException or ArgumentException)
+        {
+            throw new DataplaneException($"cannot listen on {path}: {error.Message}");
+        }
+    }
+
+    private bool IsStarted => _requests.Appliance is { IsStarted: true };
+
+    /// <summary>For any thread.</summary>
+    public void Stop() => _isStopping = true;
+
+    public void Run()
+    {
+        for (long until = Clock.Now + Patience; WaitToRead(_listener, until); until = Clock.Never)
+        {
+            using Socket client = _listener.Accept();
+            try
+            {
+                while (ServeOne(client))
+                    continue;
+            }
+            catch (SocketException)
+            {
+                // The control plane has gone, and the next one will ask again.
+            }
+            if (!IsStarted)
+                return;
+        }
+    }
+
+    public void Dispose()
+    {
+        _listener.Dispose();
+        _requests.Dispose();
+    }
+
+    [LibraryImport("libc")]
+    private static partial int umask(int mask);
+
+    private static void Send(Socket client, ReplyStatus status, ReadOnlySpan<byte> body)
+    {
+        MessageHeader header = new(MessageHeader.CurrentVersion, (ushort)status, body.Length);
+        client.Send(new ReadOnlySpan<byte>(&header, sizeof(MessageHeader)));
+        while (!body.IsEmpty)
+            body = body[client.Send(body)..];
+    }
+
+    private bool ServeOne(Socket client)
+    {
+        MessageHeader header;
+        if (!TryRead(client, new(&header, sizeof(MessageHeader))) || header.Length is < 0 or > MessageHeader.MaxLength)
+            return false;
+        if (header.Code == (ushort)Request.Stop)
+        {
+            // The reply tells the control plane that the devices, the cores and this socket's name are free.
+            Stop();
+            Dispose();
+            Send(client, ReplyStatus.Ok, []);
+            return false;
+        }
+        byte* memory = header.Length <= UsualBody ? _body : Libc.Map((nuint)header.Length);
+        if (memory == null)
+            throw new DataplaneException("too little memory to read a request");
+        Span<byte> body = new(memory, header.Length);
+        bool isWhole = TryRead(client, body);
+        ReplyStatus status = isWhole ? _requests.Handle(header, body) : ReplyStatus.Failed;
+        body.Clear();
+        if (memory != _body)
+            Libc.Unmap(memory, (nuint)header.Length);
+        if (isWhole)
+            Send(client, status, _requests.Reply);
+        return isWhole;
+    }
+
+    private bool TryRead(Socket client, Span<byte> bytes)
+    {
+        while (!bytes.IsEmpty)
+        {
+            int count = WaitToRead(client, Clock.Never) ? client.Receive(bytes, SocketFlags.None, out _) : 0;
+            if (count <= 0)
+                return false;
+            bytes = bytes[count..];
+        }
+        return true;
+    }
+
+    private bool WaitToRead(Socket socket, long until)
+    {
+        for (long now = Clock.Now; !_isStopping && now < until; now = Clock.Now)
+        {
+            if (now >= _nextUpkeep)
+            {
+                _nextUpkeep = now + UpkeepInterval;
+                _requests.Appliance?.Maintain(now);
+            }
+            if (socket.Poll((int)((_nextUpkeep - now) / 1000) + 1000, SelectMode.SelectRead))
+                return true;
+        }
+        return false;
+    }
+}

@@ -1,0 +1,102 @@
+using System.Runtime.InteropServices;
+using System.Text;
+
+namespace Esp.Dataplane;
+
+/// <summary>
+/// Carries out the control plane's requests. Once the gateway runs, none that succeeds allocates, so the garbage
+/// collector never has cause to stop the workers.
+/// </summary>
+internal sealed unsafe class Requests : IDisposable
+{
+    private readonly NativeList<byte> _reply = new();
+    private readonly NativeList<EventRecord> _events = new();
+    private readonly NativeList<NeighborSpec> _neighbors = new();
+
+    /// <summary>Null until the configuration has come.</summary>
+    public Appliance? Appliance { get; private set; }
+
+    /// <summary>The body of the last reply.</summary>
+    public ReadOnlySpan<byte> Reply => _reply.Bytes;
+
+    public ReplyStatus Handle(MessageHeader header, ReadOnlySpan<byte> body)
+    {
+        _reply.Clear();
+        try
+        {
+            if (header.Version != MessageHeader.CurrentVersion)
+                throw new DataplaneException("the running dataplane is of another version");
+            Handle((Request)header.Code, body);
+            return ReplyStatus.Ok;
+        }
+        catch (Exception error) when (error is DataplaneException or IOException or UnauthorizedAccessException
+            or OutOfMemoryException or NotSupportedException)
+        {
+            _reply.Clear();
+            Append(Encoding.UTF8.GetBytes(error.Message));
+            return ReplyStatus.Failed;
+        }
+    }
+
+    public void Dispose()
+    {
+        Appliance?.Dispose();
+        Appliance = null;
+        _reply.Dispose();
+        _events.Dispose();
+        _neighbors.Dispose();
+    }
+
+    private void Handle(Request request, ReadOnlySpan<byte> body)
+    {
+        if (request == Request.Hello)
+            Add(new Greeting(Environment.ProcessId, Appliance?.Digest ?? 0));
+        else if ((request == Request.Configure) != (Appliance is null))
+            throw new DataplaneException("the dataplane takes its configuration once, before any other request");
+        else if (Appliance is null)
+            Appliance = new(body);
+        else
+            Handle(request, body, Appliance, Appliance.Gateway);
+    }
+
+    private void Handle(Request request, ReadOnlySpan<byte> body, Appliance appliance, Gateway gateway)
+    {
+        switch (request)
+        {
+            case Request.Apply: gateway.Database.Apply(body, Clock.Now); break;
+            case Request.Mark: gateway.Database.Mark(); break;
+            case Request.Sweep: gateway.Database.Sweep(); break;
+            case Request.Start: appliance.Start(); break;
+            case Request.SetAudit: gateway.Audit = MemoryMarshal.Read<AuditSpec>(body); break;
+            case Request.GetStatus: Add(appliance.Status); break;
+            case Request.GetCounters:
+                foreach (Pipeline pipeline in gateway.Pipelines)
+                    Add(*pipeline.Counters);
+                break;
+            case Request.GetPorts:
+                foreach (Device device in appliance.Io.Devices)
+                    Add(device.ReadStatus());
+                break;
+            case Request.GetSas:
+                foreach (ref readonly Name id in MemoryMarshal.Cast<byte, Name>(body))
+                    Add(SaMonitor.StatusOf((Sa*)gateway.Sas.Find(id), Clock.Now));
+                break;
+            case Request.GetLearnedNeighbors:
+                _neighbors.Clear();
+                gateway.LearnedNeighbors.List(_neighbors);
+                Append(_neighbors.Bytes);
+                break;
+            case Request.TakeEvents:
+                _events.Clear();
+                gateway.TakeEvents(_events);
+                Append(_events.Bytes);
+                break;
+            default:
+                throw new DataplaneException($"the dataplane does not know request {(int)request}");
+        }
+    }
+
+    private void Add<T>(in T item) where T : unmanaged => *(T*)_reply.Extend(sizeof(T)) = item;
+
+    private void Append(ReadOnlySpan<byte> bytes) => bytes.CopyTo(new(_reply.Extend(bytes.Length), bytes.Length));
+}

@@ -1,0 +1,133 @@
+using System.Net.NetworkInformation;
+using System.Runtime.InteropServices;
+
+namespace Esp.Dataplane;
+
+/// <summary>The DPDK device behind a configured port.</summary>
+internal sealed unsafe class Device
+{
+    public const int Descriptors = 1024;
+
+    private const int NoSuchDevice = -19;
+
+    private readonly string _name;
+    private readonly string _label;
+    private PortSpec _spec;
+    private Native.PortInfo _info;
+    private Name _driver;
+    private bool _usesRss;
+
+    public Device(in PortSpec spec)
+    {
+        _spec = spec;
+        string[] parts = spec.Device.ToString().Split(',');
+        IsVirtual = !parts[0].Contains(':', StringComparison.Ordinal);
+        if (!IsVirtual)
+            parts[0] = (parts[0].Count(c => c == ':') == 1 ? "0000:" : "") + parts[0].ToLowerInvariant();
+        _name = parts[0];
+        _label = $"port {spec.Name.ToString()} ({_name})";
+
+        // Packet sockets need room before a frame, and whole pages for a block of them.
+        FrameRoom = spec.Mtu + 128 <= 2048 ? 2048 : (spec.Mtu + 128 + 4095) & ~4095;
+        if (IsPacketSocket && !parts.Any(part => part.StartsWith("frame", StringComparison.Ordinal)
+            || part.StartsWith("block", StringComparison.Ordinal)))
+            parts = [.. parts, $"framesz={FrameRoom}", $"blocksz={Math.Max(FrameRoom, 4096)}", $"framecnt={2 * Descriptors}"];
+        Arguments = string.Join(',', parts);
+        CheckPresence(parts);
+    }
+
+    public bool IsVirtual { get; }
+
+    /// <summary>As DPDK takes them.</summary>
+    public string Arguments { get; }
+
+    /// <summary>What a buffer must hold for this device.</summary>
+    public int FrameRoom { get; }
+
+    /// <summary>DPDK's number, once the device is open.</summary>
+    public ushort Id { get; private set; }
+
+    public bool IsOpen { get; private set; }
+
+    /// <summary>With the MAC address in use, once the device is open.</summary>
+    public PortSpec Spec => _spec;
+
+    public int NumaNode => _info.NumaNode;
+
+    public bool OffloadsUdpChecksum => _info.HasTransmitChecksum != 0;
+
+    /// <summary>A card that cannot spread its traffic gains nothing from a second queue.</summary>
+    public int UsefulQueues => IsVirtual || _info.HasRss != 0 ? _info.MaxQueues : 1;
+
+    private bool IsPacketSocket => _name.StartsWith("net_af_packet", StringComparison.Ordinal);
+
+    public void Open()
+    {
+        int id = Native.esp_port_open(_name, Arguments);
+        Eal.Check(id, !IsVirtual && id == NoSuchDevice
+            ? $"{_label} cannot be opened; is it bound to vfio-pci (`dpdk-devbind.py --status`), with an IOMMU on?"
+            : $"{_label} cannot be opened{(Environment.IsPrivilegedProcess ? "" : " (not running as root)")}");
+        (Id, IsOpen) = ((ushort)id, true);
+        Native.PortInfo info;
+        Eal.Check(Native.esp_port_describe(Id, &info), $"{_label} does not answer");
+        _info = info;
+        _driver = new(Marshal.PtrToStringUTF8(info.Driver) ?? "");
+        _spec.Mac = _spec.Mac.IsNone ? info.Mac : _spec.Mac;
+
+        // Virtual devices state 1,500 whatever they can carry.
+        int largest = IsPacketSocket ? info.KernelMtu : IsVirtual ? int.MaxValue : info.MaxMtu;
+        if (_spec.Mtu > largest)
+            throw new DataplaneException($"{_label}: mtu is {_spec.Mtu}, but the device carries at most {largest}");
+    }
+
+    public void Configure(int queues, nint pool)
+    {
+        if (queues > _info.MaxQueues)
+            throw new DataplaneException($"dataplane.queues: {_label} has {_info.MaxQueues}, not {queues}");
+        _usesRss = queues > 1 && _info.HasRss != 0;
+        Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + (_spec.Vlan == 0 ? 0 : 4), pool),
+            $"{_label} cannot be set up");
+    }
+
+    public void Start() => Eal.Check(Native.esp_port_start(Id, _spec.Mac.Bits, IsVirtual ? 1 : 0), $"{_label} cannot start");
+
+    public PortStatus ReadStatus()
+    {
+        Native.PortState state;
+        Native.esp_port_read(Id, &state);
+        return new()
+        {
+            Driver = _driver,
+            Mac = _spec.Mac,
+            LinkUp = state.IsUp != 0,
+            SpeedMbps = state.SpeedMbps,
+            ReceiveChecksumOffload = _info.HasReceiveChecksum != 0,
+            TransmitChecksumOffload = OffloadsUdpChecksum,
+            Rss = _usesRss,
+            ReceivedPackets = state.ReceivedPackets,
+            ReceivedBytes = state.ReceivedBytes,
+            TransmittedPackets = state.TransmittedPackets,
+            TransmittedBytes = state.TransmittedBytes,
+            Missed = state.Missed,
+            ReceiveErrors = state.ReceiveErrors,
+            TransmitErrors = state.TransmitErrors,
+        };
+    }
+
+    public void Close()
+    {
+        if (IsOpen)
+            Native.esp_port_close(Id);
+        IsOpen = false;
+    }
+
+    /// <summary>DPDK's own words for the two most common mistakes do not name them.</summary>
+    private void CheckPresence(string[] parts)
+    {
+        if (!IsVirtual && !Directory.Exists($"/sys/bus/pci/devices/{_name}"))
+            throw new DataplaneException($"{_label}: there is no such PCI device; `lspci -D` lists them");
+        string? kernel = parts.FirstOrDefault(part => part.StartsWith("iface=", StringComparison.Ordinal))?[6..];
+        if (IsPacketSocket && kernel is not null && NetworkInterface.GetAllNetworkInterfaces().All(i => i.Name != kernel))
+            throw new DataplaneException($"{_label}: there is no network interface {kernel}; `ip link` lists them");
+    }
+}

@@ -1,0 +1,86 @@
+namespace Esp.Dataplane;
+
+/// <summary>DPDK with its devices open and its buffers made.</summary>
+internal sealed unsafe class DpdkIo : PacketIo, IDisposable
+{
+    private const int CacheSize = 256;
+
+    /// <summary>For reassembled datagrams, which leave within their burst or wait for a neighbour.</summary>
+    private const int LargeBuffers = 255;
+
+    /// <summary>For the drivers' own rings and tables.</summary>
+    private const long DriverBytes = 48 << 20, DriverBytesPerQueue = 1 << 20;
+
+    private readonly ushort[] _ids;
+    private readonly int _capacity;
+    private readonly nint _pool;
+    private readonly nint _largePool;
+
+    public DpdkIo(in GatewaySpec spec, ReadOnlySpan<PortSpec> ports)
+    {
+        Devices = [.. ports.ToArray().Select(port => new Device(port))];
+        _capacity = Mbuf.Headroom + Devices.Max(device => device.FrameRoom) + Mbuf.Tailroom;
+        int mostQueues = spec.Queues > 0 ? spec.Queues : spec.CoreCount;
+        long bytes = ((long)BuffersFor(spec.CoreCount, mostQueues) * (_capacity + 512))
+            + (LargeBuffers * (ushort.MaxValue + 512L)) + DriverBytes + (DriverBytesPerQueue * mostQueues * ports.Length);
+        UsesHugePages = Eal.Start(spec.HugePages, bytes, spec.Cores[0], Devices);
+        try
+        {
+            foreach (Device device in Devices)
+                device.Open();
+            _ids = [.. Devices.Select(device => device.Id)];
+            Queues = spec.Queues > 0 ? spec.Queues : Math.Clamp(Devices.Min(device => device.UsefulQueues), 1, mostQueues);
+            Buffers = BuffersFor(spec.CoreCount, Queues) + LargeBuffers;
+            _pool = CreatePool("packets", Buffers - LargeBuffers, _capacity, CacheSize);
+            _largePool = CreatePool("datagrams", LargeBuffers, ushort.MaxValue, 0);
+            foreach (Device device in Devices)
+                device.Configure(Queues, _pool);
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    public Device[] Devices { get; }
+
+    public bool UsesHugePages { get; }
+
+    /// <summary>On each port, in each direction.</summary>
+    public int Queues { get; }
+
+    public int Buffers { get; }
+
+    public int BuffersInUse => Native.rte_mempool_in_use_count(_pool) + Native.rte_mempool_in_use_count(_largePool);
+
+    public int Receive(int port, int queue, Mbuf** frames) =>
+        Native.esp_receive(_ids[port], (ushort)queue, frames, Burst.Size);
+
+    public override int Transmit(int port, int queue, Mbuf** frames, int count) =>
+        Native.esp_transmit(_ids[port], (ushort)queue, frames, (ushort)count);
+
+    public override Mbuf* Allocate(int length) =>
+        Native.esp_allocate(Mbuf.Headroom + length + Mbuf.Tailroom <= _capacity ? _pool : _largePool);
+
+    public override void Free(Mbuf** buffers, int count) => Native.esp_free(buffers, count);
+
+    public void Dispose()
+    {
+        foreach (Device device in Devices)
+            device.Close();
+    }
+
+    /// <summary>Enough to fill every ring, cache and waiting list at once, so that none can starve another.</summary>
+    private int BuffersFor(int workers, int queues) => (Devices.Length * queues * 2 * Device.Descriptors)
+        + (queues * RingWorker.BurstsPerLane * Burst.Size) + Housekeeper.MaxHeldBuffers
+        + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity + ((Devices.Length + 2) * Burst.Size)));
+
+    private nint CreatePool(string name, int count, int capacity, int cache)
+    {
+        const int NoMemory = -12;
+        nint pool = Native.esp_pool_create(name, count, (ushort)capacity, cache, Devices[0].NumaNode);
+        Eal.Check(pool == 0 ? NoMemory : 0, $"too little memory for {count} packet buffers");
+        return pool;
+    }
+}

@@ -1,0 +1,31 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using Esp.Dataplane;
+
+[module: SkipLocalsInit]
+
+if (args is not ["--socket", string path])
+{
+    Console.Error.WriteLine("usage: esp-dataplane --socket PATH\nThis is the packet path of esp; `esp run` starts it.");
+    return 2;
+}
+
+// A terminal's signals are for the control plane, which then stops the dataplane in good order.
+using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, signal => signal.Cancel = true);
+using var hangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, signal => signal.Cancel = true);
+try
+{
+    using ChannelServer server = new(path);
+    using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, signal =>
+    {
+        signal.Cancel = true;
+        server.Stop();
+    });
+    server.Run();
+    return 0;
+}
+catch (DataplaneException error)
+{
+    Console.Error.WriteLine($"esp: {error.Message}");
+    return 1;
+}
