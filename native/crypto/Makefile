@@ -9,7 +9,7 @@ ISA_gcm_avx2 := -march=x86-64-v3 -mvaes -mvpclmulqdq -mtune=znver3
 
 FLAGS := -std=gnu11 -O2 -g -fPIC -fvisibility=hidden -Wall -Wextra -Wshadow -Werror $(BASELINE)
 # The kernels interleave AES and GHASH by hand. The compiler's schedulers would undo that, and spill round keys.
-KEEP_ORDER := -mllvm -enable-misched=false -mllvm -enable-post-misched=false -mllvm -disable-post-ra
+KEEP_ORDER := -fno-slp-vectorize -mllvm -enable-misched=false -mllvm -enable-post-misched=false -mllvm -disable-post-ra
 NAMES := $(basename $(wildcard *.c))
 OBJECTS := $(NAMES:%=$(OBJ)/%.o)
 

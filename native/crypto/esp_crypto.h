@@ -7,8 +7,12 @@
 
 #define EXPORT __attribute__((visibility("default")))
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("clang loop unroll(full)")
 
-enum { ESP_HEADER_SIZE = 8 }; // SPI and sequence number, RFC 4303 2
+enum {
+    CACHE_LINE = 64,
+    ESP_HEADER_SIZE = 8, // SPI and sequence number, RFC 4303 2
+};
 
 enum cipher {
     CIPHER_NULL, CIPHER_AES_GCM_8, CIPHER_AES_GCM_12, CIPHER_AES_GCM_16, CIPHER_AES_CCM_8, CIPHER_AES_CCM_12,

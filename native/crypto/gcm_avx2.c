@@ -2,17 +2,29 @@
 #include "gcm_key.h"
 
 typedef __m256i vec;
-typedef struct {
-    vec bytes;
-    uint32_t count;
-} byte_mask;
-enum { LANES = 2, STRIDE = 4, KEYS_IN_REGISTERS = 0 };
+// With 16 registers, neither round keys nor Karatsuba's factors have room.
+enum { LANES = 2, VECTOR_SIZE = 32, KEYS_IN_REGISTERS = false, USE_KARATSUBA = false, HALF_ROUNDS_PAY = false };
 
 #define CLMUL(a, b, halves) _mm256_clmulepi64_epi128(a, b, halves)
+
+INLINE vec load(const void *from)
+{
+    return _mm256_loadu_si256(from);
+}
+
+INLINE void store(void *to, vec value)
+{
+    _mm256_storeu_si256(to, value);
+}
 
 INLINE vec aes_round(vec state, vec key)
 {
     return _mm256_aesenc_epi128(state, key);
+}
+
+INLINE vec aes_half_round(vec state, vec key)
+{
+    return _mm256_castsi128_si256(_mm_aesenc_si128(_mm256_castsi256_si128(state), _mm256_castsi256_si128(key)));
 }
 
 INLINE vec aes_last_round(vec state, vec key)
@@ -35,6 +47,12 @@ INLINE vec swap_halves(vec value)
     return _mm256_shuffle_epi32(value, 0x4e);
 }
 
+// In each lane: the sum of a's halves, then the sum of b's.
+INLINE vec add_halves(vec a, vec b)
+{
+    return _mm256_unpacklo_epi64(a, b) ^ _mm256_unpackhi_epi64(a, b);
+}
+
 INLINE vec xor3(vec a, vec b, vec c)
 {
     vec sum = a ^ b ^ c;
@@ -44,35 +62,35 @@ INLINE vec xor3(vec a, vec b, vec c)
 }
 
 // Selects the first 1 to 32 bytes.
-INLINE byte_mask first_bytes(uint32_t count)
+INLINE vec first_bytes(size_t count)
 {
     static const _Alignas(64) int64_t WINDOW[8] = {-1, -1, -1, -1};
-    return (byte_mask){_mm256_loadu_si256((const vec *)((const uint8_t *)WINDOW + sizeof(vec) - count)), count};
+    return load((const uint8_t *)WINDOW + sizeof(vec) - count);
 }
 
 // AVX2 has no byte masks, so parts move in whole 8-byte words. The excess lies in the ICV, which has at least 8.
-INLINE vec load_words(const uint8_t *from, byte_mask part)
+INLINE vec load_words(const uint8_t *from, size_t count)
 {
-    return _mm256_maskload_epi64((const long long *)from, _mm256_slli_epi64(part.bytes, 56));
+    return _mm256_maskload_epi64((const long long *)from, _mm256_slli_epi64(first_bytes(count), 56));
 }
 
-INLINE vec load_part(const uint8_t *from, byte_mask part)
+INLINE vec load_part(const uint8_t *from, size_t count)
 {
-    return load_words(from, part) & part.bytes;
+    return load_words(from, count) & first_bytes(count);
 }
 
-// Stores the selected bytes of in ^ stream, and returns them with zeros behind. Branches beat AMD's masked store.
-INLINE vec store_part(uint8_t *to, byte_mask part, vec in, vec stream)
+// Stores the first bytes of in ^ stream, and returns them with zeros behind. Branches beat AMD's masked store.
+INLINE vec store_part(uint8_t *to, size_t count, vec in, vec stream)
 {
-    stream &= part.bytes;
-    vec words = load_words(to, part) ^ stream;
+    stream &= first_bytes(count);
+    vec words = load_words(to, count) ^ stream;
     __m128i rest = _mm256_castsi256_si128(words);
-    if (part.count > 16) {
+    if (count > 16) {
         _mm_storeu_si128((__m128i *)to, rest);
         rest = _mm256_extracti128_si256(words, 1);
         to += 16;
     }
-    if ((part.count - 1) & 8) {
+    if ((count - 1) & 8) {
         _mm_storeu_si128((__m128i *)to, rest);
     } else {
         _mm_storel_epi64((__m128i *)to, rest);
@@ -80,9 +98,10 @@ INLINE vec store_part(uint8_t *to, byte_mask part, vec in, vec stream)
     return in ^ stream;
 }
 
-INLINE vec with_sequence_high(vec aad, const struct cipher_job *job)
+// Completes the reversed AAD in lane 0.
+INLINE vec with_sequence_high(vec aad, uint32_t high)
 {
-    return aad | _mm256_zextsi128_si256(_mm_slli_si128(_mm_cvtsi32_si128((int)job->sequence_high), 8));
+    return aad | _mm256_zextsi128_si256(_mm_slli_si128(_mm_cvtsi32_si128((int)high), 8));
 }
 
 INLINE __m128i first_lane(vec value)
@@ -116,8 +135,14 @@ INLINE void store_icv(uint8_t *icv, const struct gcm_key *key, __m128i tag)
 
 INLINE bool icv_matches(const uint8_t *icv, const struct gcm_key *key, __m128i tag)
 {
-    __m128i part = _mm256_castsi256_si128(first_bytes(key->icv_size).bytes);
+    __m128i part = _mm256_castsi256_si128(first_bytes(key->icv_size));
     return _mm_testz_si128(_mm_maskload_epi32((const int *)icv, part) ^ tag, part);
+}
+
+// Round keys must not outlast the burst.
+INLINE void clear_registers(void)
+{
+    _mm256_zeroall();
 }
 
 #include "gcm_burst.h"

@@ -7,7 +7,7 @@
 
 enum {
     GCM_PAYLOAD_OFFSET = ESP_HEADER_SIZE + 8, // RFC 4106 3.1
-    GCM_POWERS = 32,
+    GCM_POWERS = 24,
     GCM_MAX_BLOCKS = 4100, // the header and 65,535 bytes, in whole vectors
 };
 
@@ -23,7 +23,7 @@ struct gcm_key {
     // The first has the salt folded in, as every counter block starts with it (RFC 4106 4).
     __m128i round_keys[15];
 };
-_Static_assert(sizeof(struct gcm_key) == 768, "GcmKey");
+_Static_assert(sizeof(struct gcm_key) == 640, "GcmKey");
 
 INLINE const __m128i *gcm_power(const struct gcm_key *key, size_t exponent)
 {

@@ -12,9 +12,11 @@ public class OtherAlgorithmTests
         using Rig rig = new();
         foreach (TestSa sa in Sas(rig, cipher))
         {
+            // Without AVX-512 the library's constant-time DES is very slow.
             int shortLengths = sa.Cipher.IsCombined ? 1100 : 272;
+            int[] longLengths = sa.Cipher.IsLegacy ? [1404] : [1404, 1500, 4096, 4100, 9200, 65480];
             IEnumerable<int> all = Enumerable.Range(0, shortLengths / sa.BlockSize).Select(i => i * sa.BlockSize);
-            foreach (int[] lengths in all.Concat([1404, 1500, 4096, 4100, 9200, 65480]).Chunk(100))
+            foreach (int[] lengths in all.Concat(longLengths).Chunk(100))
                 rig.AssertAgrees([.. lengths.Select(length => rig.NewPacket(sa, length))]);
         }
     }

@@ -7,7 +7,7 @@ namespace Esp.Crypto;
 /// <summary>A view of an expanded AES-GCM key: <c>struct gcm_key</c> in native/crypto/gcm_key.h.</summary>
 internal readonly unsafe struct GcmKey(byte* key)
 {
-    private const int PowersSize = 32 * 16;
+    private const int PowersSize = 24 * 16;
 
     // Everything a packet needs lies within a short displacement of this point.
     private readonly byte* _middle = key + PowersSize;

@@ -9,7 +9,7 @@ namespace Esp.Crypto;
 /// <summary>A packet on its way through AES-GCM, and the key stream that AES makes for it.</summary>
 internal unsafe struct GcmState
 {
-    /// <summary>The big-endian counters from 1 up, for the longest packet and the AES blocks that overshoot it.</summary>
+    /// <summary>The big-endian counters from 1 up, for the longest packet and what AES makes beyond it.</summary>
     public static readonly Vector128<byte>* AllCounters = MakeCounters((65536 / 16) + 16);
 
     /// <summary>Salt and IV, with the first round key applied.</summary>

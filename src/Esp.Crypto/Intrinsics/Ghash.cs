@@ -4,7 +4,7 @@ using System.Runtime.Intrinsics.X86;
 
 namespace Esp.Crypto;
 
-/// <summary>A sum of GHASH products, reduced once at the end. Blocks go in and out in the packet's byte order.</summary>
+/// <summary>A sum of GHASH products, reduced once at the end. Blocks are in the packet's byte order.</summary>
 internal unsafe interface IGhashSum
 {
     /// <summary>Starts the sum with two blocks, each times its own power of the hash key.</summary>

@@ -50,6 +50,9 @@ internal static unsafe class IntrinsicsGcm<TSum> where TSum : struct, IGhashSum
 
             Finish(job, &state, tail, stream, seal);
         }
+
+        // The nonce has the first round key in it. The store stays because the state's address has escaped.
+        state.Nonce = default;
     }
 
     // The hash needs ciphertext, so it runs one stride behind.
@@ -74,8 +77,8 @@ internal static unsafe class IntrinsicsGcm<TSum> where TSum : struct, IGhashSum
         byte* icv = data + left;
         Vector128<byte>* tagMask = stream++;
         Vector128<ulong>* power = key.Power(((left + 15) >> 4) + 1);
-        Vector128<ulong> lengths = Vector128.Create(
-            BinaryPrimitives.ReverseEndianness(key.AadBits), BinaryPrimitives.ReverseEndianness((ulong)job->Length * 8));
+        Vector128<ulong> lengths = Vector128.Create(BinaryPrimitives.ReverseEndianness(key.AadBits),
+            BinaryPrimitives.ReverseEndianness((ulong)job->Length * 8));
 
         TSum sum = default;
         sum.Start(state->Hash, lengths.AsByte(), power - 1, key.Power(1));
