@@ -67,9 +67,9 @@ function Invoke-UnitTests([string[]] $Arguments) {
     foreach ($project in (Get-Item tests/*.Tests).Name) {
         Write-Step $project
         Invoke-Stage $project {
-            Invoke-Program 'dotnet', 'build', "tests/$project", '-c', 'Release', '-v', 'quiet', '-clp:NoSummary'
+            Invoke-Program 'dotnet', 'build', "tests/$project", '-c', 'Release', '-v', 'quiet'
             $program, $report = "artifacts/dotnet/bin/$project/release/$project.dll", "$Reports/$project.xml"
-            Invoke-Suite (@('dotnet', $program, '-noLogo', '-result-junit', $report) + $Arguments) $report
+            Invoke-Suite (@('dotnet', $program, '-noLogo', '-noColor', '-result-junit', $report) + $Arguments) $report
         }
     }
 }
