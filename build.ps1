@@ -64,7 +64,7 @@ function Invoke-BenchTask([string] $Part, [string[]] $Arguments) {
     Build-Gateway
     if ('wire' -in $parts) {
         Write-Step 'Comparing with ipsec-secgw'
-        Invoke-Program (@($Python, 'bench/compare.py', '--esp', 'artifacts/bin/esp') + $Arguments)
+        Invoke-Program (@($Python, '-m', 'bench.compare', '--esp', 'artifacts/bin/esp') + $Arguments)
     }
     if ('micro' -in $parts) {
         Write-Step 'Running BenchmarkDotNet'

@@ -1,0 +1,1 @@
+"""Benchmarks of the whole gateway. docs/performance.md explains the method."""
