@@ -37,8 +37,19 @@ internal unsafe struct Ghash128 : IGhashSum
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Add(Vector128<byte> a, Vector128<byte> b, Vector128<ulong>* powers)
     {
-        Add(a, powers);
-        Add(b, powers + 1);
+        // Karatsuba: six multiplications in place of eight.
+        Vector128<ulong> x = Reverse(a).AsUInt64(), y = Reverse(b).AsUInt64();
+        Vector128<ulong> halves = AddHalves(x, y), powerHalves = AddHalves(powers[0], powers[1]);
+        _middle ^= Pclmulqdq.CarrylessMultiply(halves, powerHalves, 0x00);
+        _middle ^= Pclmulqdq.CarrylessMultiply(halves, powerHalves, 0x11);
+        Vector128<ulong> low =
+            Pclmulqdq.CarrylessMultiply(x, powers[0], 0x00) ^ Pclmulqdq.CarrylessMultiply(y, powers[1], 0x00);
+        _low ^= low;
+        _middle ^= low;
+        Vector128<ulong> high =
+            Pclmulqdq.CarrylessMultiply(x, powers[0], 0x11) ^ Pclmulqdq.CarrylessMultiply(y, powers[1], 0x11);
+        _high ^= high;
+        _middle ^= high;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -57,6 +68,10 @@ internal unsafe struct Ghash128 : IGhashSum
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Vector128<byte> Reverse(Vector128<byte> block) =>
         Ssse3.Shuffle(block, Vector128.Create(0x08090a0b0c0d0e0f, 0x0001020304050607).AsByte());
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Vector128<ulong> AddHalves(Vector128<ulong> a, Vector128<ulong> b) =>
+        Sse2.UnpackLow(a, b) ^ Sse2.UnpackHigh(a, b);
 
     // One 64-bit step of Montgomery reduction.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

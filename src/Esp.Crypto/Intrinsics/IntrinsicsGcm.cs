@@ -48,7 +48,10 @@ internal static unsafe class IntrinsicsGcm<TSum> where TSum : struct, IGhashSum
             if (left > 7 * 16)
                 state.MakeFour(key, state.Counters + 7, state.Counters + 8, stream + 8);
 
-            Finish(job, &state, tail, stream, seal);
+            if (seal)
+                FinishSealing(job, &state, tail, stream);
+            else
+                FinishOpening(job, &state, tail, stream);
         }
 
         // The nonce has the first round key in it. The store stays because the state's address has escaped.
@@ -68,8 +71,16 @@ internal static unsafe class IntrinsicsGcm<TSum> where TSum : struct, IGhashSum
         GcmStrides<TSum>.Hash(key, state, end - Stride);
     }
 
-    // Applies the stream to less than a stride, hashes that and the lengths with one reduction, and settles the ICV.
     [MethodImpl(MethodImplOptions.NoInlining | MethodImplOptions.AggressiveOptimization)]
+    private static void FinishSealing(CipherJob* job, GcmState* state, byte* data, Vector128<byte>* stream) =>
+        Finish(job, state, data, stream, seal: true);
+
+    [MethodImpl(MethodImplOptions.NoInlining | MethodImplOptions.AggressiveOptimization)]
+    private static void FinishOpening(CipherJob* job, GcmState* state, byte* data, Vector128<byte>* stream) =>
+        Finish(job, state, data, stream, seal: false);
+
+    // Applies the stream to less than a stride, hashes that and the lengths with one reduction, and settles the ICV.
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Finish(CipherJob* job, GcmState* state, byte* data, Vector128<byte>* stream, bool seal)
     {
         GcmKey key = new(job->Key);
