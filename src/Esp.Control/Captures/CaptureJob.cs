@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using Esp.Core;
 
 namespace Esp.Control;
@@ -22,7 +23,19 @@ internal static class CaptureJob
         CaptureReader reader, Func<CaptureWriter> openOutput, Action<long> progress)
     {
         CaptureWriter? writer = null;
-        using var processor = new CaptureProcessor(mode, crypto, (packet, time) => writer!.Write(packet, time));
+        ExceptionDispatchInfo? failure = null;
+        using var processor = new CaptureProcessor(mode, crypto, (packet, time) =>
+        {
+            // The packet path knows no exceptions: one thrown through it would leave its burst open for ever.
+            try
+            {
+                writer!.Write(packet, time);
+            }
+            catch (IOException error)
+            {
+                failure = ExceptionDispatchInfo.Capture(error);
+            }
+        });
         Install(processor, entries);
 
         // Only the first frame shows how fine the input's clock is.
@@ -38,6 +51,7 @@ internal static class CaptureJob
                 notIp++;
             else
                 processor.Add(packet, frame.UnixNanoseconds);
+            failure?.Throw();
             if (!LinkLayer.IsKnown(frame.LinkType))
                 unknownLinks.Add(frame.LinkType);
             snapped += frame.IsSnapped ? 1 : 0;
@@ -45,6 +59,7 @@ internal static class CaptureJob
                 progress(frames);
         }
         processor.Flush();
+        failure?.Throw();
 
         List<string> warnings = [.. unknownLinks.Select(link => $"frames of link type {link} cannot be read")];
         if (snapped > 0)

@@ -5,7 +5,7 @@ namespace Esp.Control;
 /// <summary><c>esp decrypt</c> and <c>esp encrypt</c>.</summary>
 internal sealed record CaptureCommand(CaptureMode Mode, string ConfigPath, string InputPath, string OutputPath)
 {
-    private const int BufferBytes = 1 << 18;
+    private const int BufferBytes = 1 << 16;
 
     public int Run(bool json)
     {

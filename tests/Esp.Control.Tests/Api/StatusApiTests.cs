@@ -71,7 +71,7 @@ public class StatusApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
         foreach (EntryKind kind in Enum.GetValues<EntryKind>())
         {
             // The reader lists its fields for a name that is like none of them.
-            Reply refusal = await _api.SendAsync("PUT", $"{Words.Kinds[kind]}/x", Json("{'???': 1}"));
+            Reply refusal = await _api.SendAsync("PUT", $"{Words.Kinds[kind]}/x", """{"???": 1}""");
             Assert.Equal(((string)refusal.Body["detail"]!).Split(" are ")[1].Split(", ").Order(),
                 schemas[kind.ToString()]!["properties"]!.AsObject().Select(property => property.Key).Order());
         }
