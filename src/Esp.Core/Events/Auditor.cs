@@ -51,8 +51,8 @@ internal sealed unsafe class Auditor(Pipeline pipeline)
         if (!Wants(EventKind.SequenceOverflow))
             return;
         EventRecord record = Describe(EventKind.SequenceOverflow, sa, sa->State->Sent);
-        record.FlowLabel = ((inner->Version == 6 ? IpHeader.FlowLabel(inner->Ip) : 0) & sa->FlowLabelMask)
-            | sa->FlowLabelBits;
+        if (sa->Version == 6)
+            record.FlowLabel = (uint?)sa->Settings.FlowLabel ?? (inner->Version == 6 ? IpHeader.FlowLabel(inner->Ip) : 0);
         Keep(record);
     }
 

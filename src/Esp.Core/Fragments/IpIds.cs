@@ -16,6 +16,7 @@ internal struct IpIds
         _nextIpv6 = ((uint)Libc.Random() * _step) + (uint)worker;
     }
 
+    /// <summary>As it lies in a header.</summary>
     [MethodImpl(AggressiveInlining)]
     public ushort NextIpv4() => (ushort)(_nextIpv4 += _step);
 

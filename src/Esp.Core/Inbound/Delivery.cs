@@ -17,14 +17,18 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
         }
         Rule** rules = stackalloc Rule*[Burst.Size];
         _classifier.Classify(packets, count, Direction.In, burst->View, rules);
-        AddressFilter filter = _gateway.Ports.Filter;
-        Forwarder forwarder = pipeline.Forwarder;
-        for (int i = 0; i < count; i++)
+        for (int i = 0; i < count;)
         {
-            Packet* packet = packets + i;
-            if (rules[i] == null || rules[i]->Connection != connections[i] || packet->Traits != PacketTraits.None
-                || filter.MayBeSpecial(packet) || !forwarder.TryForward(packet, Side.Protected, burst))
-                Deliver(packet, connections[i]->Serial, rules[i]);
+            int permitted = i;
+            while (permitted < count && rules[permitted] != null && rules[permitted]->Connection == connections[permitted])
+                permitted++;
+            do
+            {
+                i += pipeline.Forwarder.DeliverPlain(packets + i, packets + permitted);
+                if (i < count)
+                    Deliver(packets + i, connections[i]->Serial, rules[i]);
+            }
+            while (++i < permitted);
         }
     }
 
@@ -67,7 +71,7 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
     private Rule* OwnRule(Packet* packet, ulong connection, Rule* first) =>
         first == null || (first->Connection != null && first->Connection->Serial == connection)
             ? first
-            : _classifier.ClassifyWithin(packet, connection, pipeline.Burst->View);
+            : _classifier.Classify(packet, Direction.In, pipeline.Burst->View, connection);
 
     private void Forward(Packet* packet, Connection* connection)
     {
@@ -77,7 +81,7 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
         {
             PeerPath path = pipeline.Outbound.PathOf(back, null);
             if (path.Hop.IsFound)
-                TcpMss.Clamp(packet, Outbound.LargestInner(back, packet, path.Mtu));
+                TcpMss.Clamp(packet, Outbound.LargestInner(back, packet, path));
         }
         pipeline.Forwarder.Forward(packet, Side.Protected);
     }

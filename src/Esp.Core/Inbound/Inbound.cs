@@ -8,7 +8,7 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     private RateLimit _resynchronizations;
 
     /// <summary>A capture shows both directions, and so also what a peer behind a NAT receives.</summary>
-    public bool IsEsp(Packet* packet) => EspHeader.IsPresent(packet, _sas) || (_gateway.IsCapture
+    public bool IsEsp(Packet* packet) => EspHeader.IsPresent(packet, _sas.UdpPorts) || (_gateway.IsCapture
         && EspHeader.MayBeInUdp(packet) && Wire.Read16(packet->Payload) == EspHeader.NatTraversalPort);
 
     /// <summary>Whether an ESP packet, or the first fragment of one, is the gateway's to open.</summary>
@@ -24,19 +24,19 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
         Burst* burst = pipeline.Burst;
         uint* spis = stackalloc uint[Burst.Size];
         Sa** sas = stackalloc Sa*[Burst.Size];
-        for (int i = 0; i < count; i++)
+        for (nint i = 0; i < count; i++)
             spis[i] = EspHeader.Spi(packets + i);
         _sas.FindInbound(packets, spis, count, burst->View, sas);
         if (_gateway.Sas.Ids.IsLarge)
             Sa.Prefetch(sas, count);
-        for (int i = 0; i < count; i++)
+        for (int i = 0; i < count;)
         {
-            Packet* packet = packets + i;
-            Sa* sa = sas[i];
-            if (sa != null && (IsAddressedTo(sa, packet) || IsForGateway(packet)))
-                Accept(packet, sa, burst);
-            else
-                ReceiveWithoutSa(packet);
+            int accepted = AcceptPlain(packets + i, sas + i, sas + count, burst);
+            if (accepted == 0 && sas[i] != null && (IsAddressedTo(sas[i], packets + i) || IsForGateway(packets + i)))
+                Accept(packets + i, sas[i], burst);
+            else if (accepted == 0)
+                ReceiveWithoutSa(packets + i);
+            i += Math.Max(accepted, 1);
         }
     }
 
@@ -62,8 +62,6 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     {
         bool isReplay = reason == DropReason.Replay;
         Interlocked.Increment(ref isReplay ? ref sa->State->ReplayDrops : ref sa->State->IntegrityDrops);
-        if (!isReplay && sa->State->FailuresInARow < int.MaxValue)
-            sa->State->FailuresInARow++;
         pipeline.Auditor.Report(isReplay ? EventKind.Replay : EventKind.Integrity, packet, sa, sequence);
         pipeline.Drop(packet->Buffer, reason);
     }
@@ -77,13 +75,55 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     private bool IsForGateway(Packet* packet) =>
         packet->DestinationAddress.IsMulticast || pipeline.Ingress.IsOurs(packet);
 
+    /// <summary>
+    /// The fast path of <see cref="Accept"/>: takes packets for the first one's engine, up to the first that is in any
+    /// doubt, and returns how many.
+    /// </summary>
+    [MethodImpl(NoInlining)]
+    private static int AcceptPlain(Packet* packet, Sa** sas, Sa** end, Burst* burst)
+    {
+        if (*sas == null)
+            return 0;
+        SaTraits engine = (*sas)->Traits & SaTraits.Gcm;
+        JobList* jobs = burst->OpenJobs(*sas);
+        CipherJob* job = jobs->Take(0);
+        Arrival* arrival = burst->Arrivals + burst->ArrivalCount;
+        Sa** next = sas;
+        for (; next < end; next++, packet++, job++, arrival++)
+        {
+            Sa* sa = *next;
+            if (sa == null || (sa->Traits & SaTraits.Gcm) != engine || !IsAddressedTo(sa, packet)
+                || sa->Protocol != packet->Protocol || burst->Now >= sa->ExpiresAt)
+                break;
+            byte* esp = packet->Payload + sa->UdpLength;
+            int length = packet->PayloadLength - sa->UdpLength - sa->HeaderLength - sa->IcvLength;
+            if (length <= 0 || (length & sa->PadMask) != 0
+                || (sa->UdpLength != 0 && Wire.Read16(esp - 4) != packet->PayloadLength))
+                break;
+            ulong sequence = SequenceOf(esp, sa);
+            SaState* state = sa->State;
+            state->Window.Prefetch((uint)sequence);
+            if (state->FailuresInARow != 0 || !state->Window.Check(sequence))
+                break;
+            arrival->Set(packet, sa, job, esp, length, sequence);
+        }
+        int count = (int)(next - sas);
+        jobs->Count += count;
+        burst->ArrivalCount += count;
+        return count;
+    }
+
     [MethodImpl(AggressiveInlining)]
+    private static ulong SequenceOf(byte* esp, Sa* sa) => sa->Has(SaTraits.Esn)
+        ? Esn.Infer(Wire.Read32(esp + 4), sa->State->Window.Top, sa->State->Window.Width)
+        : Wire.Read32(esp + 4);
+
     private void Accept(Packet* packet, Sa* sa, Burst* burst)
     {
         bool isInUdp = packet->Protocol == IpProtocol.Udp;
         byte* esp = EspHeader.Start(packet);
         int length = EspHeader.Available(packet) - sa->HeaderLength - sa->IcvLength;
-        DropReason reason = isInUdp != sa->Has(SaTraits.Udp) && !_gateway.IsCapture ? DropReason.Encapsulation
+        DropReason reason = packet->Protocol != sa->Protocol && !_gateway.IsCapture ? DropReason.Encapsulation
             : length < 2 || (sa->PadMask > 3 && (length & sa->PadMask) != 0) ? DropReason.Malformed
             : isInUdp && Wire.Read16(packet->Payload + 4) != packet->PayloadLength ? DropReason.Malformed
             : sa->IsExpired(burst->Now) ? DropReason.Expired
@@ -95,25 +135,14 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
         }
 
         // RFC 4303 3.4.3: a replay is refused before it costs a cipher.
-        SaState* state = sa->State;
-        ulong sequence = Wire.Read32(esp + 4);
-        if (sa->Has(SaTraits.Esn))
-            sequence = Esn.Infer((uint)sequence, state->Window.Top, state->Window.Width);
-        state->Window.Prefetch((uint)sequence);
-        if (!state->Window.Check(sequence))
+        ulong sequence = SequenceOf(esp, sa);
+        if (!sa->State->Window.Check(sequence))
         {
             Reject(packet, sa, sequence, DropReason.Replay);
             return;
         }
-        if (state->FailuresInARow > 0)
-            ConsiderResynchronizing(packet, sa);
-
-        CipherJob* job = (sa->Has(SaTraits.Gcm) ? &burst->OpenGcm : &burst->OpenOther)->Take(1);
-        job->Key = sa->Key;
-        job->Esp = esp;
-        job->Length = length;
-        job->SequenceHigh = (uint)(sequence >> 32);
-        burst->Arrivals[burst->ArrivalCount++] = new() { Outer = packet, Sa = sa, Job = job, Sequence = sequence };
+        ConsiderResynchronizing(packet, sa);
+        burst->Arrivals[burst->ArrivalCount++].Set(packet, sa, burst->OpenJobs(sa)->Take(1), esp, length, sequence);
     }
 
     /// <summary>RFC 4303 A3.1. The cipher destroys the packet, so the housekeeper gets a copy.</summary>

@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Esp.Core;
 
 /// <summary>After the cipher: commits authentic packets to their windows, and takes out what they carry.</summary>
@@ -12,47 +14,93 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         Connection** connections = stackalloc Connection*[Burst.Size];
         Arrival* arrival = burst->Arrivals, end = arrival + burst->ArrivalCount;
         burst->ArrivalCount = 0;
+        ulong accepted = Commit(arrival, end);
         int count = 0;
         while (arrival < end)
         {
-            // RFC 4303 3.4.4: nothing of a packet is used, and no window moves, before its ICV is known to be right.
-            Sa* sa = arrival->Sa;
-            if (!arrival->Job->Ok)
-            {
-                pipeline.Inbound.Reject(arrival->Outer, sa, arrival->Sequence, DropReason.Integrity);
-                arrival++;
-                continue;
-            }
-            SaState* state = sa->State;
-            int run = RunLength(arrival, end), packets = 0, bytes = 0;
-            uint fresh = state->Window.Commit(arrival->Sequence, run);
-            for (Arrival* runEnd = arrival + run; arrival < runEnd; arrival++, fresh >>= 1)
-            {
-                if ((fresh & 1) == 0)
-                {
-                    pipeline.Inbound.Reject(arrival->Outer, sa, arrival->Sequence, DropReason.Replay);
-                }
-                else if (sa->Has(SaTraits.VolumeLimit) && state->HasUsed(sa->Settings.Hard, packets, bytes))
-                {
-                    pipeline.Drop(arrival->Outer->Buffer, DropReason.Expired);
-                }
-                else
-                {
-                    packets++;
-                    if (TryUnwrap(arrival, _inner + count))
-                    {
-                        bytes += _inner[count].Length;
-                        connections[count++] = sa->Connection;
-                    }
-                }
-            }
-            if (state->FailuresInARow != 0)
-                state->FailuresInARow = 0;
-            state->Count(packets, bytes, pipeline.IsShared);
+            int acceptedInARow = BitOperations.TrailingZeroCount(~accepted);
+            int plain = UnwrapPlain(arrival, arrival + acceptedInARow, _inner + count, connections + count, pipeline.IsShared);
+            count += plain;
+            arrival += plain;
+            if (arrival == end)
+                break;
+            if (TryOpen(arrival, plain < acceptedInARow, _inner + count))
+                connections[count++] = arrival->Sa->Connection;
+            arrival++;
+            accepted = accepted >> plain >> 1;
         }
         pipeline.Counters->Decrypted += (uint)count;
         pipeline.Delivery.Deliver(_inner, connections, count);
     }
+
+    /// <summary>
+    /// RFC 4303 3.4.4: no window moves before a packet's ICV is known to be right. Returns a bit for each packet that is
+    /// authentic and new; nothing of any other is used.
+    /// </summary>
+    [MethodImpl(NoInlining)]
+    private static ulong Commit(Arrival* arrival, Arrival* end)
+    {
+        ulong accepted = 0;
+        for (int at = 0, run; arrival < end; arrival += run, at += run)
+        {
+            SaState* state = arrival->Sa->State;
+            if (!arrival->Job->Ok)
+            {
+                state->FailuresInARow += state->FailuresInARow < int.MaxValue ? 1 : 0;
+                run = 1;
+                continue;
+            }
+            run = RunLength(arrival, end);
+            accepted |= (ulong)state->Window.Commit(arrival->Sequence, run) << at;
+            state->FailuresInARow = 0;
+        }
+        return accepted;
+    }
+
+    /// <summary>The fast path of <see cref="TryOpen"/>: takes packets up to the first rare one, and returns how many.</summary>
+    [MethodImpl(NoInlining)]
+    private static int UnwrapPlain(Arrival* arrival, Arrival* end, Packet* inner, Connection** connections, bool isShared)
+    {
+        Connection** connection = connections;
+        int packets = 0, bytes = 0;
+        for (; arrival < end; arrival++, inner++, connection++)
+        {
+            // Of the outer ECN values, only ECT(1) and CE can change the inner one.
+            Sa* sa = arrival->Sa;
+            Packet* outer = arrival->Outer;
+            if ((sa->Has(SaTraits.Transport | SaTraits.Unusual | SaTraits.VolumeLimit) && !IsWithinLimits(sa, packets, bytes))
+                || (outer->Ip[1] & (outer->Version == 4 ? Ect1 : Ect1 << 4)) != 0)
+                break;
+            byte* payload = arrival->Job->Esp + sa->HeaderLength;
+            int length = arrival->Job->Length - 2, padding = payload[length], nextHeader = payload[length + 1];
+            length -= padding;
+            if ((length | (16 - padding)) < 0 || !IsShortPaddingValid(payload + length, padding))
+                break;
+            ulong summary = nextHeader == IpProtocol.Ipv4 ? IpParser.ParsePlainIpv4(payload, length, 0, inner)
+                : nextHeader == IpProtocol.Ipv6 ? IpParser.ParsePlainIpv6(payload, length, inner)
+                : 0;
+            if (summary == 0)
+                break;
+            inner->Summary = summary;
+            inner->Port = outer->Port;
+            inner->Buffer = outer->Buffer;
+            *connection = sa->Connection;
+            packets++;
+            bytes += (ushort)summary;
+            if (arrival + 1 == end || arrival[1].Sa != sa)
+            {
+                sa->State->Count(packets, bytes, isShared);
+                packets = bytes = 0;
+            }
+        }
+        if (packets > 0)
+            arrival->Sa->State->Count(packets, bytes, isShared);
+        return (int)(connection - connections);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private static bool IsWithinLimits(Sa* sa, int packets, int bytes) =>
+        !sa->Has(SaTraits.Transport | SaTraits.Unusual) && !sa->State->HasUsed(sa->Settings.Hard, packets, bytes);
 
     /// <summary>Authentic packets of one SA, with consecutive numbers in one block of its window.</summary>
     [MethodImpl(AggressiveInlining)]
@@ -70,14 +118,11 @@ internal sealed unsafe class Opener(Pipeline pipeline)
 
     /// <summary>RFC 4303 2.4. The load may overshoot into the ICV and the buffer's tail.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static bool IsPaddingValid(byte* padding, int length)
-    {
-        uint right = Vector128.Equals(Vector128.Load(padding),
-            Vector128.Create((byte)1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16)).ExtractMostSignificantBits();
-        return length <= 16 ? (~right & ((1u << length) - 1)) == 0 : IsLongPaddingValid(padding, length);
-    }
+    private static bool IsShortPaddingValid(byte* padding, int length) => BitOperations.TrailingZeroCount(~Vector128.Equals(
+            Vector128.Load(padding), Vector128.Create((byte)1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16))
+        .ExtractMostSignificantBits()) >= length;
 
-    private static bool IsLongPaddingValid(byte* padding, int length)
+    private static bool IsPaddingValid(byte* padding, int length)
     {
         int at = 0;
         while (at < length && padding[at] == at + 1)
@@ -86,27 +131,27 @@ internal sealed unsafe class Opener(Pipeline pipeline)
     }
 
     /// <summary>False if the packet has been disposed of.</summary>
-    [MethodImpl(AggressiveInlining)]
-    private bool TryUnwrap(Arrival* arrival, Packet* inner)
+    private bool TryOpen(Arrival* arrival, bool isAccepted, Packet* inner)
     {
         Packet* outer = arrival->Outer;
         Sa* sa = arrival->Sa;
+        if (!isAccepted)
+        {
+            pipeline.Inbound.Reject(outer, sa, arrival->Sequence, arrival->Job->Ok ? DropReason.Replay : DropReason.Integrity);
+            return false;
+        }
+        if (sa->IsExpired(pipeline.Burst->Now))
+            return Refuse(outer, DropReason.Expired);
         byte* payload = arrival->Job->Esp + sa->HeaderLength, trailer = payload + arrival->Job->Length - 2;
-        int padding = trailer[0], nextHeader = trailer[1], length = arrival->Job->Length - 2 - padding;
-        if (length < 0 || !IsPaddingValid(payload + length, padding))
-            return Refuse(outer, DropReason.Malformed);
-
-        // Of the outer ECN values, only ECT(1) and CE can change the inner one.
-        inner->Buffer = outer->Buffer;
-        return (!sa->Has(SaTraits.Transport | SaTraits.Unusual) && (IpHeader.TrafficClass(outer->Ip) & Ect1) == 0
-                && (nextHeader == IpProtocol.Ipv4
-                    ? IpParser.TryParsePlain(payload, length, 4, false, outer->Port, inner)
-                    : nextHeader == IpProtocol.Ipv6 && IpParser.TryParsePlain(payload, length, 6, false, outer->Port, inner)))
-            || TryUnwrapAny(outer, sa, payload, length, nextHeader, inner);
+        int length = arrival->Job->Length - 2 - trailer[0];
+        bool isOpen = length >= 0 && IsPaddingValid(payload + length, trailer[0])
+            ? TryUnwrap(outer, sa, payload, length, trailer[1], inner)
+            : Refuse(outer, DropReason.Malformed);
+        sa->State->Count(1, isOpen ? inner->Length : 0, pipeline.IsShared);
+        return isOpen;
     }
 
-    [MethodImpl(NoInlining)]
-    private bool TryUnwrapAny(Packet* outer, Sa* sa, byte* payload, int length, int nextHeader, Packet* inner)
+    private bool TryUnwrap(Packet* outer, Sa* sa, byte* payload, int length, int nextHeader, Packet* inner)
     {
         if (nextHeader == IpProtocol.NoNextHeader)
         {

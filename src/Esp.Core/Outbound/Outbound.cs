@@ -5,20 +5,21 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
 {
     private readonly Gateway _gateway = pipeline.Gateway;
     private readonly Classifier _classifier = pipeline.Gateway.Policies.Classifier;
+    private readonly PlainSealer _plain = new(pipeline);
 
     public void Send(Packet* packets, int count)
     {
         Burst* burst = pipeline.Burst;
-        Sealer sealer = pipeline.Sealer;
         Rule** rules = stackalloc Rule*[Burst.Size];
         Sa** sas = stackalloc Sa*[Burst.Size];
         _classifier.Classify(packets, count, Direction.Out, burst->View, rules);
         FindNewestSas(packets, rules, count, sas);
-        for (int i = 0; i < count; i++)
+        for (int i = 0; i < count;)
         {
-            i += sealer.SealPlainRuns(packets + i, sas + i, count - i);
-            if (i < count)
+            int sealedCount = _plain.Seal(packets + i, sas + i, count - i);
+            if (sealedCount == 0)
                 SendOne(packets + i, rules[i]);
+            i += Math.Max(sealedCount, 1);
         }
     }
 
@@ -31,12 +32,12 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
     }
 
     /// <summary>The longest inner packet that leaves an SA in one piece.</summary>
-    public static int LargestInner(Sa* sa, Packet* packet, int mtu)
+    public static int LargestInner(Sa* sa, Packet* packet, PeerPath path)
     {
         if (!sa->Has(SaTraits.Transport))
-            return sa->PayloadThatFits(mtu - sa->OuterLength);
+            return path.LargestPayload;
         int header = IpHeader.PerHopLength(*packet);
-        return header + sa->PayloadThatFits(mtu - header - (sa->Has(SaTraits.Udp) ? EspHeader.UdpLength : 0));
+        return header + sa->PayloadThatFits(path.Mtu - header - sa->UdpLength);
     }
 
     /// <summary>The way to where an SA sends the given packet; for no packet, to its own destination.</summary>
@@ -51,7 +52,8 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
             ? pipeline.Forwarder.Find(packet, Side.Unprotected)
             : _gateway.NextHops.Find(new(sa->Destination, sa->Version), Side.Unprotected, out _);
         int linkMtu = _gateway.Ports[hop.Port]->Mtu, pathMtu = sa->State->PathMtuAt(burst->Now);
-        PeerPath path = new(hop, pathMtu == 0 ? linkMtu : Math.Min(linkMtu, pathMtu));
+        int mtu = pathMtu == 0 ? linkMtu : Math.Min(linkMtu, pathMtu);
+        PeerPath path = new(hop, mtu, sa->PayloadThatFits(mtu - sa->OuterLength));
         if (!isElsewhere && hop.IsReady)
             sa->Path.Set(burst->Generation, path);
         return path;
@@ -121,7 +123,7 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
             pipeline.Drop(packet->Buffer, DropReason.NoRoute);
             return;
         }
-        int largest = LargestInner(sa, packet, path.Mtu);
+        int largest = LargestInner(sa, packet, path);
         if (!packet->Has(PacketTraits.Paced))
         {
             if (!pipeline.IcmpErrors.Permits(packet, LimitFor(packet, sa, largest)))

@@ -27,13 +27,9 @@ internal static unsafe class Checksum
         return length == 1 ? sum + *data : sum;
     }
 
-    /// <summary>Whether an IPv4 header without options is intact.</summary>
+    /// <summary>Whether a sum folds to all ones: a test for a multiple of 0xFFFF, by that number's inverse.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static bool IsPlainHeaderValid(byte* ip)
-    {
-        var words = (uint*)ip;
-        return Fold((ulong)words[0] + words[1] + words[2] + words[3] + words[4]) == 0xFFFF;
-    }
+    public static bool IsZero(ulong sum) => sum * 0xFFFE_FFFE_FFFE_FFFF <= ulong.MaxValue / 0xFFFF;
 
     public static void SetIpv4Header(byte* ip)
     {

@@ -11,8 +11,8 @@ internal static unsafe class EspHeader
 
     /// <summary>True for keepalives and cut-off packets too, but not for IKE's four zeros (RFC 3948 2.2).</summary>
     [MethodImpl(AggressiveInlining)]
-    public static bool IsPresent(Packet* packet, SaIndex sas) => packet->Protocol == IpProtocol.Esp
-        || (MayBeInUdp(packet) && sas.IsEspPort(Wire.Read16(packet->Payload + 2)));
+    public static bool IsPresent(Packet* packet, EspPorts ports) => packet->Protocol == IpProtocol.Esp
+        || (MayBeInUdp(packet) && ports.Contains(Wire.Read16(packet->Payload + 2)));
 
     [MethodImpl(AggressiveInlining)]
     public static bool MayBeInUdp(Packet* packet) => packet->Protocol == IpProtocol.Udp
@@ -39,4 +39,21 @@ internal static unsafe class EspHeader
     [MethodImpl(AggressiveInlining)]
     public static void WriteUdp(byte* udp, uint ports, int length) =>
         *(ulong*)udp = ports | ((ulong)Wire.Swap16(length) << 32);
+}
+
+/// <summary>The UDP ports on which ESP arrives: 4500, and those of inbound SAs. The control thread counts them.</summary>
+internal readonly unsafe struct EspPorts
+{
+    private readonly int* _users;
+
+    public EspPorts(NativeHeap heap)
+    {
+        _users = heap.Allocate<int>(ushort.MaxValue + 1);
+        Count(EspHeader.NatTraversalPort, 1);
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    public bool Contains(ushort port) => _users[port] > 0;
+
+    public void Count(ushort port, int step) => _users[port] += step;
 }

@@ -71,7 +71,7 @@ internal static unsafe class IpHeader
         if (destination.Version == 4)
         {
             (ip[0], ip[8], ip[9]) = (0x45, (byte)ttl, protocol);
-            Wire.Write16(ip + 4, id);
+            *(ushort*)(ip + 4) = id;
             Wire.WriteAddress(ip + 12, source);
             Wire.WriteAddress(ip + 16, destination);
         }

@@ -1,44 +1,43 @@
 namespace Esp.Core;
 
-/// <summary>Checks IP headers and describes them in a <see cref="Packet"/>. It reads only the bytes it is given.</summary>
+/// <summary>Checks IP headers and describes them in a <see cref="Packet"/>.</summary>
 internal static unsafe class IpParser
 {
     private const int TcpSyn = 2;
 
     /// <summary>
-    /// Parses the common packet: whole, without options or extension headers, with a TTL to spare and no TCP SYN. False
-    /// says only that <see cref="Parse"/> must decide. Fills all but the buffer.
+    /// Parses the common IPv4 packet: whole, without options, with a TTL to spare and no TCP SYN. It may read, but not
+    /// use, bytes of the buffer's tail.
     /// </summary>
+    /// <returns>The <see cref="Packet.Summary"/> but for the port; or 0, to say that <see cref="Parse"/> must decide.</returns>
     [MethodImpl(AggressiveInlining)]
-    public static bool TryParsePlain(byte* ip, int available, int version, bool checksumKnownGood, int port,
-        Packet* packet)
+    public static ulong ParsePlainIpv4(byte* ip, int available, ulong offloadFlags, Packet* packet)
     {
-        int length, header, protocol;
-        if (version == 4)
-        {
-            if (available < 20 || ip[0] != 0x45 || (*(ushort*)(ip + 6) & 0xFF3F) != 0 || ip[8] < 2
-                || !(checksumKnownGood || Checksum.IsPlainHeaderValid(ip)))
-                return false;
-            (length, header, protocol) = (Wire.Read16(ip + 2), 20, ip[9]);
-            packet->Source = Vector128.CreateScalar(*(uint*)(ip + 12)).AsByte();
-            packet->Destination = Vector128.CreateScalar(*(uint*)(ip + 16)).AsByte();
-        }
-        else
-        {
-            if (available < 40 || IpHeader.Version(ip) != 6 || IsExtension(ip[6]) || ip[7] < 2)
-                return false;
-            (length, header, protocol) = (Wire.Read16(ip + 4) + 40, 40, ip[6]);
-            packet->Source = Vector128.Load(ip + 8);
-            packet->Destination = Vector128.Load(ip + 24);
-        }
-        if (length > available || length < header || IsSyn(protocol, ip + header, length - header))
-            return false;
+        const ulong VersionAndFragment = 0xFF3F_0000_0000_00FF;
+        ulong first = *(ulong*)ip, second = *(ulong*)(ip + 8);
+        int length = Wire.Read16(ip + 2);
+        if ((first & VersionAndFragment) != 0x45 || ((available - length) | (length - 20) | ((byte)second - 2)) < 0
+            || MayBeSyn(ip[9], ip + 20) || ((offloadFlags & Mbuf.IpChecksumMask) != Mbuf.IpChecksumGood
+                && !Checksum.IsZero((uint)first + (first >> 32) + (uint)second + (second >> 32) + *(uint*)(ip + 16))))
+            return 0;
+        packet->Source = Vector128.CreateScalar(*(uint*)(ip + 12)).AsByte();
+        packet->Destination = Vector128.CreateScalar(*(uint*)(ip + 16)).AsByte();
         packet->Ip = ip;
+        return (uint)length | ((ulong)ip[9] << 40) | (20 << 16) | (4UL << 32);
+    }
 
-        // One store for the length, payload offset, version, protocol, traits and port.
-        *(ulong*)&packet->Length = (uint)(length | (header << 16))
-            | ((ulong)(uint)(version | (protocol << 8) | (port << 24)) << 32);
-        return true;
+    /// <summary>As <see cref="ParsePlainIpv4"/>, for a packet without extension headers.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public static ulong ParsePlainIpv6(byte* ip, int available, Packet* packet)
+    {
+        int length = Wire.Read16(ip + 4) + 40;
+        if (IpHeader.Version(ip) != 6 || ((available - length) | (ip[7] - 2)) < 0 || IsExtension(ip[6])
+            || MayBeSyn(ip[6], ip + 40))
+            return 0;
+        packet->Source = Vector128.Load(ip + 8);
+        packet->Destination = Vector128.Load(ip + 24);
+        packet->Ip = ip;
+        return (uint)length | ((ulong)ip[6] << 40) | (40 << 16) | (6UL << 32);
     }
 
     /// <summary>Parses any packet; false if it is malformed. Bytes after its own length are not part of it.</summary>
@@ -68,11 +67,12 @@ internal static unsafe class IpParser
     }
 
     public static bool IsTcpSyn(in Packet packet) =>
-        !packet.Has(PacketTraits.Fragment) && IsSyn(packet.Protocol, packet.Payload, packet.PayloadLength);
+        !packet.Has(PacketTraits.Fragment) && packet.PayloadLength >= 20 && MayBeSyn(packet.Protocol, packet.Payload);
 
+    /// <summary>One comparison, so that a mix of protocols costs no wrong guess of a branch.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static bool IsSyn(int protocol, byte* payload, int length) =>
-        protocol == IpProtocol.Tcp && length >= 20 && (payload[13] & TcpSyn) != 0;
+    private static bool MayBeSyn(int protocol, byte* payload) =>
+        (((payload[13] & TcpSyn) << 8) | protocol) == ((TcpSyn << 8) | IpProtocol.Tcp);
 
     [MethodImpl(AggressiveInlining)]
     private static bool IsExtension(int protocol) =>

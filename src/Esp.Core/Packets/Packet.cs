@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace Esp.Core;
 
 /// <summary>What keeps a packet off the fast path.</summary>
@@ -52,6 +54,10 @@ internal unsafe struct Packet
 
     /// <summary>Of a vetted fragment: the first four bytes of the datagram's payload.</summary>
     public uint VettedPayload;
+
+    /// <summary>The fields from <see cref="Length"/> to <see cref="Port"/>, for one store to fill.</summary>
+    [UnscopedRef]
+    public ref ulong Summary => ref Unsafe.As<ushort, ulong>(ref Length);
 
     public readonly Address SourceAddress => new(Source, Version);
 

@@ -6,6 +6,9 @@ internal static class IpProtocol
         Fragment = 44, Esp = 50, Icmpv6 = 58, NoNextHeader = 59, DestinationOptions = 60, Sctp = 132, Mobility = 135,
         UdpLite = 136;
 
+    /// <summary>IP within IP.</summary>
+    public static byte Of(int version) => version == 4 ? Ipv4 : Ipv6;
+
     public static byte IcmpOf(int version) => version == 4 ? Icmp : Icmpv6;
 }
 

@@ -24,6 +24,9 @@ internal static unsafe class Wire
     public static ushort Swap16(int value) => BinaryPrimitives.ReverseEndianness((ushort)value);
 
     [MethodImpl(AggressiveInlining)]
+    public static uint Swap32(uint value) => BinaryPrimitives.ReverseEndianness(value);
+
+    [MethodImpl(AggressiveInlining)]
     public static Mac ReadMac(byte* at) => new(*(uint*)at | ((ulong)*(ushort*)(at + 4) << 32));
 
     public static void WriteMac(byte* at, Mac mac)

@@ -7,8 +7,11 @@ namespace Esp.Core;
 [StructLayout(LayoutKind.Sequential, Size = 192)]
 internal unsafe struct Burst
 {
-    /// <summary>The most packets. Each makes at most one arrival or one departure.</summary>
+    /// <summary>The most packets, and no more than a word has bits. Each makes at most one arrival or one departure.</summary>
     public const int Size = 64;
+
+    /// <summary>In <see cref="Exits"/>: see the same place of <see cref="Departures"/>.</summary>
+    public const byte Unfinished = 0xFF;
 
     public Rcu.Reader* Reader;
     public long Now;
@@ -26,6 +29,10 @@ internal unsafe struct Burst
     public JobList SealGcm, SealOther, OpenGcm, OpenOther;
     public Packet* Packets;
     public Arrival* Arrivals;
+
+    /// <summary>What is to leave, in order: each is a finished frame with its port, or else <see cref="Unfinished"/>.</summary>
+    public Mbuf** Frames;
+    public byte* Exits;
     public Departure* Departures;
     public int ArrivalCount, DepartureCount;
 
@@ -40,14 +47,24 @@ internal unsafe struct Burst
         burst->OpenOther.Jobs = heap.Allocate<CipherJob>(Size);
         burst->Packets = heap.Allocate<Packet>(Size);
         burst->Arrivals = heap.Allocate<Arrival>(Size);
+        burst->Frames = (Mbuf**)heap.Allocate<nint>(Size);
+        burst->Exits = heap.Allocate<byte>(Size);
         burst->Departures = heap.Allocate<Departure>(Size);
         return burst;
     }
 
-    /// <summary>Lists a packet for transmission, once the ciphers have run.</summary>
     [MethodImpl(AggressiveInlining)]
-    public void Depart(Mbuf* buffer, byte* ip, int length, NextHop hop, Finishing finishing = default) =>
-        Departures[DepartureCount++].Set(buffer, ip, length, hop, finishing);
+    public JobList* SealJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(ref sa->Has(SaTraits.Gcm) ? ref SealGcm : ref SealOther);
+
+    [MethodImpl(AggressiveInlining)]
+    public JobList* OpenJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(ref sa->Has(SaTraits.Gcm) ? ref OpenGcm : ref OpenOther);
+
+    /// <summary>Lists a packet for transmission, once the ciphers have run.</summary>
+    public void Depart(Mbuf* buffer, byte* ip, int length, NextHop hop, Finishing finishing = default)
+    {
+        Departures[DepartureCount] = new() { Buffer = buffer, Ip = ip, Length = length, Hop = hop, Finishing = finishing };
+        Exits[DepartureCount++] = Unfinished;
+    }
 }
 
 internal unsafe struct JobList
@@ -70,6 +87,20 @@ internal unsafe struct Arrival
     public Sa* Sa;
     public CipherJob* Job;
     public ulong Sequence;
+
+    /// <summary>Fills the cipher's job too; the length is that of payload and trailer.</summary>
+    [MethodImpl(AggressiveInlining)]
+    public void Set(Packet* outer, Sa* sa, CipherJob* job, byte* esp, int length, ulong sequence)
+    {
+        Outer = outer;
+        Sa = sa;
+        Job = job;
+        Sequence = sequence;
+        job->Key = sa->Key;
+        job->Esp = esp;
+        job->Length = length;
+        job->SequenceHigh = (uint)(sequence >> 32);
+    }
 }
 
 /// <summary>An IP packet that is to leave.</summary>
@@ -80,16 +111,6 @@ internal unsafe struct Departure
     public NextHop Hop;
     public int Length;
     public Finishing Finishing;
-
-    [MethodImpl(AggressiveInlining)]
-    public void Set(Mbuf* buffer, byte* ip, int length, NextHop hop, Finishing finishing)
-    {
-        Buffer = buffer;
-        Ip = ip;
-        Hop = hop;
-        Length = length;
-        Finishing = finishing;
-    }
 }
 
 /// <summary>What can be done to a packet only after its cipher.</summary>
@@ -97,7 +118,5 @@ internal unsafe struct Departure
 /// <param name="UdpOffset">Where a UDP header lacks its checksum; otherwise 0.</param>
 internal readonly record struct Finishing(ushort SplitAt, ushort UdpOffset)
 {
-    public bool IsNone => (SplitAt | UdpOffset) == 0;
-
     public static Finishing ToFit(int length, int mtu) => new((ushort)(length > mtu ? mtu : 0), 0);
 }

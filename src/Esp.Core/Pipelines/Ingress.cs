@@ -6,39 +6,27 @@ namespace Esp.Core;
 /// </summary>
 internal sealed unsafe class Ingress(Pipeline pipeline)
 {
-    private const int PrefetchAhead = 8;
-
     private readonly Gateway _gateway = pipeline.Gateway;
     private readonly PortTable _ports = pipeline.Gateway.Ports;
 
     /// <summary>Returns how many <paramref name="packets"/> it has filled.</summary>
-    public int FromProtected(Port* port, Mbuf** frames, int count, Packet* packets)
+    public int Receive(Port* port, Mbuf** frames, int count, Packet* packets)
     {
-        AddressFilter filter = _ports.Filter;
-        Packet* packet = packets;
-        for (int i = 0; i < count; i++)
+        Mbuf** end = frames + count;
+        for (Mbuf** frame = frames; frame < end; frame++)
+            Cache.Prefetch((*frame)->Data);
+        int kept = 0;
+        while (true)
         {
-            PrefetchAfter(frames, i, count);
-            if ((TryParsePlain(port, frames[i], packet) && !filter.MayBeSpecial(packet))
-                || Admit(port, frames[i], packet))
-                packet++;
+            int plain = port->Side == Side.Protected
+                ? TakePlain(port, frames, end, packets + kept, new ToForward(_ports.Filter))
+                : TakePlain(port, frames, end, packets + kept, new ToOpen(_gateway.Sas.Index.UdpPorts));
+            kept += plain;
+            frames += plain;
+            if (frames == end)
+                return kept;
+            kept += Admit(port, *frames++, packets + kept) ? 1 : 0;
         }
-        return (int)(packet - packets);
-    }
-
-    /// <summary>Returns how many <paramref name="packets"/> it has filled.</summary>
-    public int FromUnprotected(Port* port, Mbuf** frames, int count, Packet* packets)
-    {
-        SaIndex sas = _gateway.Sas.Index;
-        Packet* packet = packets;
-        for (int i = 0; i < count; i++)
-        {
-            PrefetchAfter(frames, i, count);
-            if ((TryParsePlain(port, frames[i], packet) && EspHeader.IsPresent(packet, sas))
-                || Admit(port, frames[i], packet))
-                packet++;
-        }
-        return (int)(packet - packets);
     }
 
     /// <summary>Decides on a parsed packet. True if the ESP path is to have it.</summary>
@@ -77,26 +65,39 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
         return owner != null ? !isInbound || owner->Side == Side.Unprotected : isInbound && _gateway.IsCapture;
     }
 
-    [MethodImpl(AggressiveInlining)]
-    private static void PrefetchAfter(Mbuf** frames, int i, int count)
+    /// <summary>The fast path: takes frames up to the first that needs <see cref="Admit"/>, and returns how many.</summary>
+    [MethodImpl(NoInlining)]
+    private static int TakePlain<T>(Port* port, Mbuf** frames, Mbuf** end, Packet* packet, T wanted)
+        where T : struct, IWanted
     {
-        if (i + PrefetchAhead < count)
-            Cache.Prefetch(frames[i + PrefetchAhead]->Data);
-    }
-
-    [MethodImpl(AggressiveInlining)]
-    private static bool TryParsePlain(Port* port, Mbuf* buffer, Packet* packet)
-    {
-        byte* frame = buffer->Data, ip = frame + port->HeaderLength;
-        int available = buffer->DataLength - port->HeaderLength;
-        if (available < 0 || !IsWhole(buffer) || !port->IsAddressedBy(frame) || !port->HasVlanOf(frame))
-            return false;
-        packet->Buffer = buffer;
-        ushort type = *(ushort*)(ip - 2);
-        if (type != EtherType.Ipv4)
-            return type == EtherType.Ipv6 && IpParser.TryParsePlain(ip, available, 6, false, port->Index, packet);
-        bool isChecked = (buffer->OffloadFlags & Mbuf.IpChecksumMask) == Mbuf.IpChecksumGood;
-        return IpParser.TryParsePlain(ip, available, 4, isChecked, port->Index, packet);
+        Mbuf** next = frames;
+        for (; next < end; next++, packet++)
+        {
+            Mbuf* buffer = *next;
+            if (!IsWhole(buffer))
+                break;
+            byte* frame = buffer->Data, ip = frame + port->HeaderLength;
+            if (!port->IsAddressedBy(frame))
+                break;
+            int available = buffer->DataLength - (int)port->HeaderLength;
+            ulong type = port->TypeAndVlan(ip), summary;
+            if (type == (ulong)EtherType.Ipv4 << 48)
+            {
+                summary = IpParser.ParsePlainIpv4(ip, available, buffer->OffloadFlags, packet);
+                packet->Summary = summary | port->Summary;
+                if (summary == 0 || !wanted.Wants(packet, 4))
+                    break;
+            }
+            else
+            {
+                summary = type == (ulong)EtherType.Ipv6 << 48 ? IpParser.ParsePlainIpv6(ip, available, packet) : 0;
+                packet->Summary = summary | port->Summary;
+                if (summary == 0 || !wanted.Wants(packet, 6))
+                    break;
+            }
+            packet->Buffer = buffer;
+        }
+        return (int)(next - frames);
     }
 
     /// <summary>Later stages rely on one buffer with room at its end.</summary>
@@ -108,12 +109,12 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
     private bool Admit(Port* port, Mbuf* buffer, Packet* packet)
     {
         byte* frame = buffer->Data, payload = frame + port->HeaderLength;
-        int available = buffer->DataLength - port->HeaderLength;
+        int available = buffer->DataLength - (int)port->HeaderLength;
         if (available < 0 || !IsWhole(buffer))
             return Refuse(buffer, available < 0 ? DropReason.Malformed : DropReason.TooBig);
         bool isToGroup = Wire.ReadMac(frame).IsMulticast;
         ushort type = *(ushort*)(payload - 2);
-        if (!(isToGroup || port->IsAddressedBy(frame)) || !port->HasVlanOf(frame) || type == EtherType.Vlan)
+        if (!(isToGroup || port->IsAddressedBy(frame)) || port->TypeAndVlan(payload) << 16 != 0 || type == EtherType.Vlan)
             return Refuse(buffer, DropReason.NotForUs);
         if (type == EtherType.Arp)
         {
@@ -139,5 +140,22 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
     {
         pipeline.Drop(buffer, reason);
         return false;
+    }
+
+    private interface IWanted
+    {
+        bool Wants(Packet* packet, int version);
+    }
+
+    private readonly struct ToForward(AddressFilter filter) : IWanted
+    {
+        [MethodImpl(AggressiveInlining)]
+        public bool Wants(Packet* packet, int version) => !filter.MayBeSpecial(packet->Ip, version);
+    }
+
+    private readonly struct ToOpen(EspPorts ports) : IWanted
+    {
+        [MethodImpl(AggressiveInlining)]
+        public bool Wants(Packet* packet, int version) => EspHeader.IsPresent(packet, ports);
     }
 }

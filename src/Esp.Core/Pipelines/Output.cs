@@ -11,14 +11,20 @@ internal sealed unsafe class Output(Pipeline pipeline)
 
     public void Transmit(Burst* burst)
     {
-        Departure* departure = burst->Departures, end = departure + burst->DepartureCount;
+        ReadOnlySpan<byte> exits = new(burst->Exits, burst->DepartureCount);
         burst->DepartureCount = 0;
-        while (departure < end)
+        if (!exits.IsEmpty && exits[0] != Burst.Unfinished && !exits.ContainsAnyExcept(exits[0])
+            && _waiting[exits[0]].Count == 0)
         {
-            if (departure->Hop.IsReady && departure->Finishing.IsNone)
-                departure = QueueRun(departure, end);
+            Hand(exits[0], burst->Frames, exits.Length);
+            exits = [];
+        }
+        for (int i = 0; i < exits.Length; i++)
+        {
+            if (exits[i] == Burst.Unfinished)
+                Complete(burst->Departures + i);
             else
-                Complete(departure++);
+                Queue(exits[i], burst->Frames[i]);
         }
         for (int port = 0; port < _ports.Count; port++)
         {
@@ -42,31 +48,17 @@ internal sealed unsafe class Output(Pipeline pipeline)
     /// <summary>Only for the stage that holds the transmit queue.</summary>
     public void SendFrame(Mbuf* buffer, byte* payload, int length, NextHop hop, ushort etherType)
     {
-        Waiting* waiting = _waiting + hop.Port;
-        if (waiting->Count == Burst.Size)
-            Flush(hop.Port);
-        _ports[hop.Port]->Frame(buffer, payload, length, hop.Mac, etherType);
-        waiting->Frames[waiting->Count++] = (ulong)buffer;
+        _ports[hop.Port]->Frame(buffer, payload, length, hop, etherType);
+        Queue(hop.Port, buffer);
     }
 
-    /// <summary>Frames the plain departures that share the first one's port, and returns the first that is left.</summary>
-    private Departure* QueueRun(Departure* departure, Departure* end)
+    [MethodImpl(AggressiveInlining)]
+    private void Queue(int port, Mbuf* frame)
     {
-        NextHop first = departure->Hop;
-        Port* port = _ports[first.Port];
-        Waiting* waiting = _waiting + first.Port;
-        if (waiting->Count + (end - departure) > Burst.Size)
-            Flush(first.Port);
-        ulong* next = waiting->Frames + waiting->Count;
-        do
-        {
-            port->Frame(departure->Buffer, departure->Ip, departure->Length, departure->Hop.Mac,
-                EtherType.Of(IpHeader.Version(departure->Ip)));
-            *next++ = (ulong)departure->Buffer;
-        }
-        while (++departure < end && departure->Hop.IsLike(first) && departure->Finishing.IsNone);
-        waiting->Count = (int)(next - waiting->Frames);
-        return departure;
+        Waiting* waiting = _waiting + port;
+        if (waiting->Count == Burst.Size)
+            Flush(port);
+        waiting->Frames[waiting->Count++] = (ulong)frame;
     }
 
     private void Complete(Departure* departure)
@@ -93,7 +85,7 @@ internal sealed unsafe class Output(Pipeline pipeline)
         }
         *(ushort*)(udp + 6) = Checksum.Fold(Checksum.PseudoHeader(departure->Ip, IpProtocol.Udp, length));
         departure->Buffer->OffloadFlags |= Mbuf.TransmitIpv6UdpChecksum;
-        departure->Buffer->HeaderLengths = (uint)(port->HeaderLength | (offset << 7));
+        departure->Buffer->HeaderLengths = (uint)((int)port->HeaderLength | (offset << 7));
     }
 
     /// <summary>A group's packet goes to every protected port.</summary>
@@ -122,9 +114,13 @@ internal sealed unsafe class Output(Pipeline pipeline)
 
     private void Flush(int port)
     {
-        var frames = (Mbuf**)_waiting[port].Frames;
-        int count = _waiting[port].Count, sent = 0;
+        Hand(port, (Mbuf**)_waiting[port].Frames, _waiting[port].Count);
         _waiting[port].Count = 0;
+    }
+
+    private void Hand(int port, Mbuf** frames, int count)
+    {
+        int sent = 0;
         for (int offer = 0; offer < Offers && sent < count; offer++)
             sent += pipeline.Gateway.Io.Transmit(port, pipeline.Burst->Queue, frames + sent, count - sent);
         pipeline.Counters->Transmitted += (uint)sent;

@@ -76,10 +76,11 @@ internal sealed unsafe class Pipeline
     {
         Counters->Received += (uint)count;
         Port* port = Gateway.Ports[portIndex];
+        count = Ingress.Receive(port, frames, count, Burst->Packets);
         if (port->Side == Side.Protected)
-            Outbound.Send(Burst->Packets, Ingress.FromProtected(port, frames, count, Burst->Packets));
+            Outbound.Send(Burst->Packets, count);
         else
-            Inbound.Receive(Burst->Packets, Ingress.FromUnprotected(port, frames, count, Burst->Packets));
+            Inbound.Receive(Burst->Packets, count);
         FreeSpent();
     }
 

@@ -8,10 +8,15 @@ internal sealed unsafe class Classifier
 {
     private readonly Hashing _hashing = new();
 
+    /// <summary>Stands for rules that only their whole ids can order. It comes before all, and needs a second look.</summary>
+    private readonly Rule* _tie;
+
     public Classifier(NativeHeap heap, Rcu rcu)
     {
         Rules = new(heap, rcu, rule => _hashing.Of(rule->Shape, rule->Local, rule->Remote));
         Shapes = new(heap);
+        _tie = heap.Allocate<Rule>();
+        _tie->HasProtocol = _tie->HasPorts = true;
     }
 
     public HashIndex<Rule> Rules { get; }
@@ -21,60 +26,43 @@ internal sealed unsafe class Classifier
     /// <summary>Sets each packet's first rule, or null. At most <see cref="Burst.Size"/> packets.</summary>
     public void Classify(Packet* packets, int count, Direction direction, View view, Rule** found)
     {
-        ulong* hashes = stackalloc ulong[Burst.Size];
         new Span<nint>(found, count).Clear();
-        HashIndex<Rule> rules = Rules;
-        int localAt = direction == Direction.Out ? 0 : 1, remoteAt = 1 - localAt;
+        nint localAt = direction == Direction.Out ? 0 : sizeof(Vector128<byte>);
+        bool isUnsure = false;
         for (Shape* shape = Shapes.List; shape->Version != 0; shape++)
         {
-            Vector128<byte> localMask = shape->LocalMask, remoteMask = shape->RemoteMask;
-            Hashing hashing = _hashing;
-            for (int i = 0; i < count; i++)
-            {
-                Vector128<byte>* addresses = &packets[i].Source;
-                hashes[i] = hashing.Of(shape->Id, addresses[localAt] & localMask, addresses[remoteAt] & remoteMask);
-            }
-            if (rules.IsLarge)
-                rules.Prefetch(hashes, count, 0);
-            for (int i = 0; i < count; i++)
-            {
-                Packet* packet = packets + i;
-                if (packet->Version != shape->Version)
-                    continue;
-                Vector128<byte>* addresses = &packet->Source;
-                Vector128<byte> local = addresses[localAt] & localMask, remote = addresses[remoteAt] & remoteMask;
-                HashIndex<Rule>.Probe probe = rules.Find(hashes[i]);
-                for (Rule* rule; (rule = probe.Next()) != null;)
-                {
-                    if (HasAddresses(rule, shape, local, remote, view)
-                        && ((!rule->HasProtocol && found[i] == null) || Beats(rule, found[i], packet, direction)))
-                        found[i] = rule;
-                }
-            }
+            if (Rules.IsLarge)
+                Prefetch(shape, packets, count, localAt);
+            isUnsure |= Search(shape, packets, packets + count, localAt, view, found);
+        }
+        for (int i = 0; isUnsure && i < count; i++)
+        {
+            if (found[i] != null && found[i]->HasProtocol && (found[i]->HasPorts || packets[i].Traits != 0))
+                found[i] = Classify(packets + i, direction, view);
         }
     }
 
-    public Rule* Classify(Packet* packet, Direction direction, View view)
-    {
-        Rule* rule;
-        Classify(packet, 1, direction, view, &rule);
-        return rule;
-    }
-
-    /// <summary>An inbound packet's first rule among those that discard or that name the given connection.</summary>
-    public Rule* ClassifyWithin(Packet* packet, ulong connection, View view)
+    /// <summary>One packet's first rule, or null.</summary>
+    /// <param name="packet">The packet.</param>
+    /// <param name="direction">Which of its ends is the local one.</param>
+    /// <param name="view">The burst's.</param>
+    /// <param name="connection">If not 0, only rules that discard or that name this connection's serial count.</param>
+    public Rule* Classify(Packet* packet, Direction direction, View view, ulong connection = 0)
     {
         Rule* best = null;
         for (Shape* shape = Shapes.List; shape->Version != 0; shape++)
         {
             if (packet->Version != shape->Version)
                 continue;
-            Vector128<byte> local = packet->Destination & shape->LocalMask, remote = packet->Source & shape->RemoteMask;
+            Vector128<byte> local = (direction == Direction.Out ? packet->Source : packet->Destination) & shape->LocalMask;
+            Vector128<byte> remote = (direction == Direction.Out ? packet->Destination : packet->Source) & shape->RemoteMask;
             HashIndex<Rule>.Probe probe = Rules.Find(_hashing.Of(shape->Id, local, remote));
             for (Rule* rule; (rule = probe.Next()) != null;)
             {
-                if (HasAddresses(rule, shape, local, remote, view) && Beats(rule, best, packet, Direction.In)
-                    && (rule->Action == PolicyAction.Discard
+                if (HasAddresses(rule, shape, local, remote, view)
+                    && (!rule->HasProtocol || rule->MatchesUpperLayer(packet, direction))
+                    && (best == null || rule->Policy->Precedes(best->Policy))
+                    && (connection == 0 || rule->Action == PolicyAction.Discard
                         || (rule->Connection != null && rule->Connection->Serial == connection)))
                     best = rule;
             }
@@ -88,7 +76,68 @@ internal sealed unsafe class Classifier
         && rule->Shape == shape->Id && rule->HiddenIn != view;
 
     [MethodImpl(NoInlining)]
-    private static bool Beats(Rule* rule, Rule* best, Packet* packet, Direction direction) =>
-        (!rule->HasProtocol || rule->MatchesUpperLayer(packet, direction))
-        && (best == null || rule->Policy->Precedes(best->Policy));
+    private void Prefetch(Shape* shape, Packet* packet, int count, nint localAt)
+    {
+        ulong* hashes = stackalloc ulong[Burst.Size];
+        Hashing hashing = _hashing;
+        for (ulong* hash = hashes, end = hashes + count; hash < end; hash++, packet++)
+        {
+            *hash = hashing.Of(shape->Id, Vector128.Load((byte*)packet + localAt) & shape->LocalMask,
+                Vector128.Load((byte*)packet + (localAt ^ sizeof(Vector128<byte>))) & shape->RemoteMask);
+        }
+        Rules.Prefetch(hashes, count, 0);
+    }
+
+    /// <summary>
+    /// Improves each packet's rule by those of one shape. Packets in a row between the same two networks share a probe.
+    /// It does not look at ports, and gives up on a tie, so it returns whether the burst needs a second look.
+    /// </summary>
+    [MethodImpl(NoInlining)]
+    private bool Search(Shape* shape, Packet* packet, Packet* end, nint localAt, View view, Rule** found)
+    {
+        Vector128<byte> localMask = shape->LocalMask, remoteMask = shape->RemoteMask;
+        Vector128<byte> local = default, remote = default, stale = Vector128<byte>.AllBitsSet;
+        Hashing hashing = _hashing;
+        Rule* best = null;
+        bool isUnsure = false;
+        for (; packet < end; packet++, found++)
+        {
+            if (packet->Version != shape->Version)
+                continue;
+            Vector128<byte> nextLocal = Vector128.Load((byte*)packet + localAt) & localMask;
+            Vector128<byte> nextRemote = Vector128.Load((byte*)packet + (localAt ^ sizeof(Vector128<byte>))) & remoteMask;
+            if (((nextLocal ^ local) | (nextRemote ^ remote) | stale) != Vector128<byte>.Zero)
+            {
+                local = nextLocal;
+                remote = nextRemote;
+                stale = default;
+                best = null;
+                HashIndex<Rule>.Probe probe = Rules.Find(hashing.Of(shape->Id, local, remote));
+                for (Rule* rule; (rule = probe.Next()) != null;)
+                {
+                    if (!HasAddresses(rule, shape, local, remote, view))
+                        continue;
+                    if (rule->HasProtocol)
+                    {
+                        (stale, isUnsure) = (Vector128<byte>.AllBitsSet, true);
+                        if (rule->Protocol != packet->Protocol && packet->Traits == 0)
+                            continue;
+                    }
+                    best = best == null ? rule : Earlier(best, rule, ref isUnsure);
+                }
+            }
+            if (best != null)
+                *found = *found == null ? best : Earlier(*found, best, ref isUnsure);
+        }
+        return isUnsure;
+    }
+
+    [MethodImpl(AggressiveInlining)]
+    private Rule* Earlier(Rule* first, Rule* second, ref bool isUnsure)
+    {
+        if (first->Order != second->Order)
+            return first->Order < second->Order ? first : second;
+        isUnsure = true;
+        return _tie;
+    }
 }

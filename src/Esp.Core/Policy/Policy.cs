@@ -41,8 +41,11 @@ internal unsafe struct Rule
     public Connection* Connection;
     public Policy* Policy;
 
+    /// <summary>The priority, then the start of the id: it settles most questions of order without the policy.</summary>
+    public ulong Order;
+
     /// <summary>The <see cref="Shape.Id"/> of the two prefixes.</summary>
-    public uint Shape;
+    public ushort Shape;
     public PolicyAction Action;
     public View HiddenIn;
     public bool HasProtocol, HasPorts;

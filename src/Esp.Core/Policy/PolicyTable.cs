@@ -38,6 +38,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
         {
             Connection = policy->Connection,
             Policy = policy,
+            Order = ((ulong)(source->Priority - (long)int.MinValue) << 32) | Wire.Read32((byte*)&source->Id),
             Action = source->Action,
             HasProtocol = source->Protocol is not null,
             Protocol = source->Protocol ?? 0,
@@ -101,7 +102,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
                 if (rules != null)
                 {
                     (rule.Local, rule.Remote) = (local.Network.Address.Bytes, remote.Network.Address.Bytes);
-                    rule.Shape = Shape.IdOf(local.Address.Version, local.Length, remote.Length);
+                    rule.Shape = (ushort)Shape.IdOf(local.Address.Version, local.Length, remote.Length);
                     rules[count] = rule;
                 }
                 count++;

@@ -26,25 +26,17 @@ internal readonly unsafe struct AddressFilter
         return source.IsMulticast || IsNeverRouted(source) || IsNeverRouted(destination);
     }
 
-    public void Add(in Address own)
-    {
-        Vector128<byte> bytes = own.Bytes;
-        _flags[PlaceOf(&bytes)] = 1;
-    }
+    public void Add(in Address own) => _flags[PlaceOf(own.Bytes.AsUInt32()[own.Version == 4 ? 0 : 3])] = 1;
 
     [MethodImpl(AggressiveInlining)]
-    public bool MayBeSpecial(Packet* packet)
-    {
-        byte* firstBytes = _flags + ((packet->Version & 2) << 7);
-        return (firstBytes[*(byte*)&packet->Source] | firstBytes[*(byte*)&packet->Destination]
-            | _flags[PlaceOf(&packet->Destination)]) != 0;
-    }
+    public bool MayBeSpecial(byte* ip, int version) => version == 4
+        ? (_flags[ip[12]] | _flags[ip[16]] | _flags[PlaceOf(*(uint*)(ip + 16))]) != 0
+        : (_flags[256 + (nint)ip[8]] | _flags[256 + (nint)ip[24]] | _flags[PlaceOf(*(uint*)(ip + 36))]) != 0;
 
     private static bool IsNeverRouted(in Address address) =>
         address.IsUnspecified || address.IsLoopback || address.IsLinkScoped;
 
-    /// <summary>The first and the last four bytes serve both families.</summary>
+    /// <summary>By the last four bytes of an address.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static uint PlaceOf(Vector128<byte>* address) =>
-        FirstBytes + (((((uint*)address)[0] ^ ((uint*)address)[3]) * 0x9E3779B1) >> (32 - HashBits));
+    private static nuint PlaceOf(uint ending) => FirstBytes + (nuint)((ending * 0x9E3779B1) >> (32 - HashBits));
 }

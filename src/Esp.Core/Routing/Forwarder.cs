@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Esp.Core;
 
 /// <summary>Forwards clear packets as a router does, with this worker's cache of next hops.</summary>
@@ -8,16 +10,49 @@ internal sealed unsafe class Forwarder(Pipeline pipeline)
     private readonly PortTable _ports = pipeline.Gateway.Ports;
     private readonly CachedHop* _cache = pipeline.Gateway.Heap.Allocate<CachedHop>(1 << CacheBits);
 
-    /// <summary>The fast path, for a packet without traits. False, with nothing done, if it needs more.</summary>
-    [MethodImpl(AggressiveInlining)]
-    public bool TryForward(Packet* packet, Side side, Burst* burst)
+    /// <summary>
+    /// The fast path to the protected side: takes packets up to the first that is rare, or whose next hop is not in the
+    /// cache, and returns how many.
+    /// </summary>
+    [MethodImpl(NoInlining)]
+    public int DeliverPlain(Packet* packet, Packet* end)
     {
-        CachedHop* cached = SlotOf(packet);
-        if (!cached->Holds(packet, side, burst) || packet->Length > _ports[cached->Hop.Port]->Mtu)
-            return false;
-        IpHeader.DecrementTtl(packet->Ip, packet->Version);
-        burst->Depart(packet->Buffer, packet->Ip, packet->Length, cached->Hop);
-        return true;
+        Burst* burst = pipeline.Burst;
+        AddressFilter filter = _ports.Filter;
+        Port* ports = _ports[0];
+        CachedHop* cache = _cache;
+        Mbuf** frame = burst->Frames + burst->DepartureCount;
+        byte* first = burst->Exits + burst->DepartureCount, exit = first;
+        ulong generation = burst->Generation;
+        for (; packet < end; packet++, frame++, exit++)
+        {
+            CachedHop* cached = SlotOf(cache, packet);
+            if (packet->Traits != PacketTraits.None || !cached->Holds(packet, Side.Protected, generation))
+                break;
+            Port* port = ports + (uint)cached->Hop.Port;
+            if (packet->Length > port->Mtu)
+                break;
+            byte* ip = packet->Ip;
+            ulong etherType = EtherType.Ipv4;
+            if (packet->Version == 4)
+            {
+                if (filter.MayBeSpecial(ip, 4))
+                    break;
+                IpHeader.DecrementTtl(ip, 4);
+            }
+            else
+            {
+                if (filter.MayBeSpecial(ip, 6))
+                    break;
+                IpHeader.DecrementTtl(ip, 6);
+                etherType = EtherType.Ipv6;
+            }
+            *frame = packet->Buffer;
+            *exit = (byte)port->Index;
+            port->Frame(packet->Buffer, ip, packet->Length, cached->Hop, etherType);
+        }
+        burst->DepartureCount += (int)(exit - first);
+        return (int)(exit - first);
     }
 
     /// <summary>False if the packet was dropped.</summary>
@@ -47,24 +82,25 @@ internal sealed unsafe class Forwarder(Pipeline pipeline)
 
     public NextHop Find(Packet* packet, Side side)
     {
-        CachedHop* cached = SlotOf(packet);
-        if (cached->Holds(packet, side, pipeline.Burst))
+        CachedHop* cached = SlotOf(_cache, packet);
+        ulong generation = pipeline.Burst->Generation;
+        if (cached->Holds(packet, side, generation))
             return cached->Hop;
         NextHop hop = pipeline.Gateway.NextHops.Find(packet->DestinationAddress, side, out _);
         if (hop.IsReady)
-            *cached = new() { Destination = packet->Destination, Hop = hop, Key = KeyOf(packet, side, pipeline.Burst) };
+            *cached = new() { Destination = packet->Destination, Hop = hop, Key = KeyOf(packet, side, generation) };
         return hop;
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static ulong KeyOf(Packet* packet, Side side, Burst* burst) =>
-        burst->Generation + packet->Version + (ulong)side;
+    private static ulong KeyOf(Packet* packet, Side side, ulong generation) =>
+        generation + packet->Version + (ulong)side;
 
     [MethodImpl(AggressiveInlining)]
-    private CachedHop* SlotOf(Packet* packet)
+    private static CachedHop* SlotOf(CachedHop* cache, Packet* packet)
     {
         var halves = (ulong*)&packet->Destination;
-        return _cache + (((halves[0] + (halves[1] >> 32) + halves[1]) * 0x9E3779B97F4A7C15) >> (64 - CacheBits));
+        return cache + (((halves[0] + BitOperations.RotateRight(halves[1], 32)) * 0x9E3779B97F4A7C15) >> (64 - CacheBits));
     }
 
     private struct CachedHop
@@ -76,7 +112,7 @@ internal sealed unsafe class Forwarder(Pipeline pipeline)
         public ulong Key;
 
         [MethodImpl(AggressiveInlining)]
-        public readonly bool Holds(Packet* packet, Side side, Burst* burst) =>
-            Key == KeyOf(packet, side, burst) && Destination == packet->Destination;
+        public readonly bool Holds(Packet* packet, Side side, ulong generation) =>
+            Key == KeyOf(packet, side, generation) && Destination == packet->Destination;
     }
 }

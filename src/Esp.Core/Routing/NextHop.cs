@@ -22,10 +22,6 @@ internal readonly record struct NextHop(ulong Bits)
     public static NextHop ToUnknownNeighbor(int port) => new(Unresolved | ((ulong)port << 48));
 
     public static NextHop ToAllProtected(int port, Mac mac) => new(Flood | ((ulong)port << 48) | mac.Bits);
-
-    /// <summary>Whether port and state are the same.</summary>
-    [MethodImpl(AggressiveInlining)]
-    public bool IsLike(NextHop other) => (Bits ^ other.Bits) >> 48 == 0;
 }
 
 /// <summary>Changes whenever a route, a neighbour or a path MTU has. Cached paths carry the value that they saw.</summary>
@@ -44,7 +40,8 @@ internal sealed class PathGeneration
 /// <summary>The way to an SA's peer.</summary>
 /// <param name="Hop">Where its packets leave.</param>
 /// <param name="Mtu">The smaller of the port's and the path's.</param>
-internal readonly record struct PeerPath(NextHop Hop, int Mtu);
+/// <param name="LargestPayload">The longest inner packet that a tunnel carries within the MTU.</param>
+internal readonly record struct PeerPath(NextHop Hop, int Mtu, int LargestPayload);
 
 /// <summary>
 /// A <see cref="PeerPath"/> that any worker may read or write at any time. The check word ties the other two to each
@@ -53,20 +50,20 @@ internal readonly record struct PeerPath(NextHop Hop, int Mtu);
 internal struct CachedPath
 {
     private ulong _hop;
-    private ulong _mtu;
+    private ulong _sizes;
     private ulong _check;
 
     [MethodImpl(AggressiveInlining)]
     public bool TryGet(ulong generation, out PeerPath path)
     {
-        ulong hop = Volatile.Read(ref _hop), mtu = Volatile.Read(ref _mtu);
-        path = new(new(hop), (int)mtu);
-        return Volatile.Read(ref _check) == CheckOf(hop, mtu, generation);
+        ulong hop = Volatile.Read(ref _hop), sizes = Volatile.Read(ref _sizes);
+        path = new(new(hop), (int)(sizes >> 32), (int)sizes);
+        return ((hop + sizes) ^ generation) == Volatile.Read(ref _check);
     }
 
-    public void Set(ulong generation, PeerPath path) =>
-        (_hop, _mtu, _check) = (path.Hop.Bits, (ulong)path.Mtu, CheckOf(path.Hop.Bits, (ulong)path.Mtu, generation));
-
-    [MethodImpl(AggressiveInlining)]
-    private static ulong CheckOf(ulong hop, ulong mtu, ulong generation) => (hop + (mtu * 0x2545F491)) ^ generation;
+    public void Set(ulong generation, PeerPath path)
+    {
+        ulong sizes = ((ulong)path.Mtu << 32) | (uint)path.LargestPayload;
+        (_hop, _sizes, _check) = (path.Hop.Bits, sizes, (path.Hop.Bits + sizes) ^ generation);
+    }
 }

@@ -8,12 +8,18 @@ internal unsafe struct Port
     public const int MaxHeaderLength = 18;
 
     public Mac Mac;
-    public int HeaderLength;
+    public nint HeaderLength;
+
+    /// <summary>The last eight bytes of the link header that it sends, with an EtherType of 0.</summary>
+    public ulong HeaderEnd;
+
+    /// <summary>The bits of those bytes that a received frame must match: the EtherType, and a tag but for its priority.</summary>
+    public ulong HeaderEndMask;
+
+    /// <summary>Its part of a <see cref="Packet.Summary"/>.</summary>
+    public ulong Summary;
     public int Mtu;
     public int Index;
-
-    /// <summary>The tag's four bytes as they lie in a frame; 0 on an untagged port.</summary>
-    public uint VlanTag;
     public Side Side;
     public bool OffloadsUdpChecksum;
 
@@ -27,21 +33,20 @@ internal unsafe struct Port
     [MethodImpl(AggressiveInlining)]
     public readonly bool IsAddressedBy(byte* frame) => (*(ulong*)frame ^ Mac.Bits) << 16 == 0;
 
-    /// <summary>The tag's priority bits do not matter.</summary>
+    /// <summary>The EtherType before a payload, in the top 16 bits; the rest is 0 if the VLAN is this port's.</summary>
     [MethodImpl(AggressiveInlining)]
-    public readonly bool HasVlanOf(byte* frame) => VlanTag == 0 || (*(uint*)(frame + 12) & 0xFF0FFFFF) == VlanTag;
+    public readonly ulong TypeAndVlan(byte* payload) => (*(ulong*)(payload - 8) ^ HeaderEnd) & HeaderEndMask;
 
     /// <summary>Writes the link header before a payload, and makes the two the buffer's data.</summary>
     [MethodImpl(AggressiveInlining)]
-    public readonly void Frame(Mbuf* buffer, byte* payload, int length, Mac destination, ushort etherType)
+    public readonly void Frame(Mbuf* buffer, byte* payload, int length, NextHop hop, ulong etherType)
     {
+        // Each store overwrites the excess of the one before.
         byte* frame = payload - HeaderLength;
-        *(ulong*)frame = destination.Bits | (Mac.Bits << 48);
-        *(uint*)(frame + 8) = (uint)(Mac.Bits >> 16);
-        if (VlanTag != 0)
-            *(uint*)(frame + 12) = VlanTag;
-        *(ushort*)(payload - 2) = etherType;
-        buffer->SetData(frame, HeaderLength + length);
+        *(ulong*)frame = hop.Bits;
+        *(uint*)(frame + 6) = (uint)Mac.Bits;
+        *(ulong*)(payload - 8) = HeaderEnd | (etherType << 48);
+        buffer->SetData(frame, (int)HeaderLength + length);
     }
 
     public bool Owns(in Address address)

@@ -21,7 +21,11 @@ internal sealed unsafe class PortTable
                 HeaderLength = spec.Vlan == 0 ? 14 : Port.MaxHeaderLength,
                 Mtu = spec.Mtu,
                 Index = i,
-                VlanTag = spec.Vlan == 0 ? 0 : EtherType.Vlan | ((uint)Wire.Swap16(spec.Vlan) << 16),
+                HeaderEnd = spec.Vlan == 0
+                    ? spec.Mac.Bits
+                    : (spec.Mac.Bits >> 32) | ((ulong)EtherType.Vlan << 16) | ((ulong)Wire.Swap16(spec.Vlan) << 32),
+                HeaderEndMask = spec.Vlan == 0 ? 0xFFFF_0000_0000_0000 : 0xFFFF_FF0F_FFFF_0000,
+                Summary = (ulong)i << 56,
                 Side = spec.Side,
                 AddressCount = spec.AddressCount,
                 AddressList = spec.Addresses,

@@ -19,6 +19,9 @@ internal unsafe struct Sa
     [FieldOffset(140)] public bool HoldsPacedSlot;
     [FieldOffset(144)] public SaSettings Settings;
 
+    /// <summary>Outbound: the connection's next older SA.</summary>
+    [FieldOffset(Hot - 8)] public Sa* Older;
+
     [FieldOffset(Hot + 0)] public SaState* State;
     [FieldOffset(Hot + 8)] public Connection* Connection;
 
@@ -28,41 +31,41 @@ internal unsafe struct Sa
     /// <summary>Outbound: the last sequence number that it may send.</summary>
     [FieldOffset(Hot + 24)] public ulong LastSequence;
 
-    /// <summary>Outbound: the connection's next older SA.</summary>
-    [FieldOffset(Hot + 32)] public Sa* Older;
-
     /// <summary>In network order.</summary>
-    [FieldOffset(Hot + 40)] public uint Spi;
-    [FieldOffset(Hot + 44)] public View HiddenIn;
-    [FieldOffset(Hot + 45)] public SaTraits Traits;
-    [FieldOffset(Hot + 46)] public SaLookup Lookup;
+    [FieldOffset(Hot + 32)] public uint Spi;
+    [FieldOffset(Hot + 36)] public View HiddenIn;
+    [FieldOffset(Hot + 37)] public SaTraits Traits;
+    [FieldOffset(Hot + 38)] public SaLookup Lookup;
 
     /// <summary>Of the addresses; 0 for an inbound SA that has none.</summary>
-    [FieldOffset(Hot + 47)] public byte Version;
+    [FieldOffset(Hot + 39)] public byte Version;
 
     /// <summary>SPI, sequence number and IV.</summary>
-    [FieldOffset(Hot + 48)] public byte HeaderLength;
-    [FieldOffset(Hot + 49)] public byte IcvLength;
+    [FieldOffset(Hot + 40)] public byte HeaderLength;
+    [FieldOffset(Hot + 41)] public byte IcvLength;
 
     /// <summary>Payload and trailer fill a multiple of one more than this.</summary>
-    [FieldOffset(Hot + 50)] public byte PadMask;
+    [FieldOffset(Hot + 42)] public byte PadMask;
 
     /// <summary>A tunnel's outer IP header, with the UDP header if there is one.</summary>
-    [FieldOffset(Hot + 51)] public byte OuterLength;
+    [FieldOffset(Hot + 43)] public byte OuterLength;
 
-    // Each outer field is the inner one under its mask, with the fixed bits added.
-    [FieldOffset(Hot + 52)] public byte TrafficClassMask;
-    [FieldOffset(Hot + 53)] public byte TrafficClassBits;
-    [FieldOffset(Hot + 54)] public byte DfMask;
-    [FieldOffset(Hot + 55)] public byte DfBits;
-    [FieldOffset(Hot + 56)] public uint FlowLabelMask;
-    [FieldOffset(Hot + 60)] public uint FlowLabelBits;
+    /// <summary>What IP names as its payload, and the bytes of it that come before the SPI.</summary>
+    [FieldOffset(Hot + 44)] public byte Protocol;
+    [FieldOffset(Hot + 45)] public byte UdpLength;
+
+    /// <summary>The outer header starts with the inner one's bits under this mask, and those fixed bits.</summary>
+    [FieldOffset(Hot + 48)] public ulong CopiedBits;
+    [FieldOffset(Hot + 56)] public ulong FixedBits;
 
     [FieldOffset(Hot + 64)] public Vector128<byte> Source;
     [FieldOffset(Hot + 80)] public Vector128<byte> Destination;
 
     /// <summary>The first four bytes of the UDP header.</summary>
     [FieldOffset(Hot + 96)] public uint UdpPorts;
+
+    /// <summary>The sum of an outer IPv4 header after its first eight bytes.</summary>
+    [FieldOffset(Hot + 100)] public uint HeaderSum;
     [FieldOffset(Hot + 104)] public CachedPath Path;
 
     public byte* Key => (byte*)Unsafe.AsPointer(ref this) + sizeof(Sa);
@@ -70,6 +73,9 @@ internal unsafe struct Sa
     public readonly int KeySize => Entry.Size - sizeof(Sa);
 
     public readonly bool IsOutbound => Settings.Direction == Direction.Out;
+
+    /// <summary>RFC 8200 8.1.</summary>
+    public readonly bool NeedsUdpChecksum => UdpLength != 0 && Version == 6;
 
     public readonly bool IsExhausted => IsOutbound && Volatile.Read(ref State->Sent) >= LastSequence;
 

@@ -9,21 +9,19 @@ internal sealed unsafe class SaIndex
     /// <summary>In the order of <see cref="SaLookup"/>.</summary>
     private readonly HashIndex<Sa>[] _inbound;
     private readonly HashIndex<Sa> _outbound;
-    private readonly int* _sasOnUdpPort;
 
     public SaIndex(NativeHeap heap, Rcu rcu, PortTable ports)
     {
         _ports = ports;
         _inbound = [new(heap, rcu, HashOf), new(heap, rcu, HashOf), new(heap, rcu, HashOf)];
         _outbound = new(heap, rcu, HashOf);
-        _sasOnUdpPort = heap.Allocate<int>(ushort.MaxValue + 1);
+        UdpPorts = new(heap);
     }
 
     /// <summary>Inbound SAs whose packets are addressed to a host behind the gateway.</summary>
     public int ForOtherHosts { get; private set; }
 
-    [MethodImpl(AggressiveInlining)]
-    public bool IsEspPort(int udpPort) => udpPort == EspHeader.NatTraversalPort || _sasOnUdpPort[udpPort] > 0;
+    public EspPorts UdpPorts { get; }
 
     /// <summary>
     /// Sets each packet's inbound SA, or null. The longest identifier wins (RFC 4303 2.1): SPI, destination and source;
@@ -36,29 +34,11 @@ internal sealed unsafe class SaIndex
     /// <param name="found">Receives the SAs.</param>
     public void FindInbound(Packet* packets, uint* spis, int count, View view, Sa** found)
     {
-        ulong* hashes = stackalloc ulong[Burst.Size];
-        new Span<nint>(found, count).Clear();
-        for (SaLookup lookup = SaLookup.Spi; lookup <= SaLookup.SpiDestinationSource; lookup++)
+        FindBySpi(spis, spis + count, view, found, packets);
+        for (SaLookup lookup = SaLookup.SpiDestination; lookup <= SaLookup.SpiDestinationSource; lookup++)
         {
-            HashIndex<Sa> index = _inbound[(int)lookup];
-            if (index.Count == 0)
-                continue;
-            for (int i = 0; i < count; i++)
-                hashes[i] = Hash(lookup, spis[i], &packets[i].Source);
-            if (index.IsLarge)
-                index.Prefetch(hashes, count, Sa.Hot);
-            for (int i = 0; i < count; i++)
-            {
-                HashIndex<Sa>.Probe probe = index.Find(hashes[i]);
-                for (Sa* sa; (sa = probe.Next()) != null;)
-                {
-                    if (sa->Spi == spis[i] && sa->HiddenIn != view && HasAddresses(sa, lookup, packets + i))
-                    {
-                        found[i] = sa;
-                        break;
-                    }
-                }
-            }
+            if (_inbound[(int)lookup].Count > 0)
+                FindByAddresses(lookup, packets, spis, count, view, found);
         }
     }
 
@@ -103,16 +83,63 @@ internal sealed unsafe class SaIndex
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static bool HasAddresses(Sa* sa, SaLookup lookup, Packet* packet) => lookup == SaLookup.Spi
-        || (sa->Version == packet->Version && sa->Destination == packet->Destination
-            && (lookup == SaLookup.SpiDestination || sa->Source == packet->Source));
+    private static bool HasAddresses(Sa* sa, SaLookup lookup, Packet* packet) => sa->Version == packet->Version
+        && sa->Destination == packet->Destination && (lookup == SaLookup.SpiDestination || sa->Source == packet->Source);
+
+    /// <summary>Packets in a row with one SPI share a probe.</summary>
+    [MethodImpl(NoInlining)]
+    private void FindBySpi(uint* spi, uint* end, View view, Sa** found, Packet* packets)
+    {
+        HashIndex<Sa> index = _inbound[(int)SaLookup.Spi];
+        if (index.IsLarge)
+            Prefetch(SaLookup.Spi, packets, spi, (int)(end - spi));
+        Hashing hashing = _hashing;
+        Sa* sa = null;
+        for (uint last = 0; spi < end; spi++, found++)
+        {
+            if (*spi != last)
+            {
+                HashIndex<Sa>.Probe probe = index.Find(hashing.Of(last = *spi));
+                do
+                    sa = probe.Next();
+                while (sa != null && (sa->Spi != last || sa->HiddenIn == view));
+            }
+            *found = sa;
+        }
+    }
+
+    /// <summary>Replaces what a shorter identifier has found.</summary>
+    private void FindByAddresses(SaLookup lookup, Packet* packets, uint* spis, int count, View view, Sa** found)
+    {
+        HashIndex<Sa> index = _inbound[(int)lookup];
+        if (index.IsLarge)
+            Prefetch(lookup, packets, spis, count);
+        for (int i = 0; i < count; i++)
+        {
+            HashIndex<Sa>.Probe probe = index.Find(Hash(lookup, spis[i], &packets[i].Source));
+            for (Sa* sa; (sa = probe.Next()) != null;)
+            {
+                if (sa->Spi == spis[i] && sa->HiddenIn != view && HasAddresses(sa, lookup, packets + i))
+                    found[i] = sa;
+            }
+        }
+    }
+
+    [MethodImpl(NoInlining)]
+    private void Prefetch(SaLookup lookup, Packet* packets, uint* spis, int count)
+    {
+        ulong* hashes = stackalloc ulong[Burst.Size];
+        for (nint i = 0; i < count; i++)
+            hashes[i] = Hash(lookup, spis[i], &packets[i].Source);
+        _inbound[(int)lookup].Prefetch(hashes, count, Sa.Hot);
+    }
 
     private void Tally(Sa* sa, int step)
     {
         if (sa->IsOutbound)
             return;
         if (sa->Has(SaTraits.Udp))
-            _sasOnUdpPort[sa->Settings.UdpDestinationPort] += step;
+            UdpPorts.Count(sa->Settings.UdpDestinationPort, step);
         Address destination = sa->Settings.Destination;
         if (!destination.IsNone && !destination.IsMulticast && _ports.OwnerOf(destination) == null)
             ForOtherHosts += step;

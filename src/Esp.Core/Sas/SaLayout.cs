@@ -19,18 +19,12 @@ internal static unsafe class SaLayout
         sa->HeaderLength = (byte)(8 + cipher.IvSize);
         sa->IcvLength = (byte)spec.Keys.IcvSize;
         sa->PadMask = (byte)(cipher.PadTo - 1);
-        sa->OuterLength = (byte)(IpHeader.PlainLength(sa->Version) + (sa->Has(SaTraits.Udp) ? 8 : 0));
+        (sa->Protocol, sa->UdpLength) = sa->Has(SaTraits.Udp) ? (IpProtocol.Udp, (byte)8) : (IpProtocol.Esp, default);
+        sa->OuterLength = (byte)(IpHeader.PlainLength(sa->Version) + sa->UdpLength);
 
         // RFC 4303 3.3.3: the counter may roll over only where the receiver does not check it.
         sa->LastSequence = settings.Esn || settings.ReplayWindow == 0 ? ulong.MaxValue : uint.MaxValue;
-
-        // RFC 4301 5.1.2; ECN is always copied, as in the normal mode of RFC 6040 4.1.
-        sa->TrafficClassMask = (byte)(settings.Dscp is null ? 0xFF : 0x03);
-        sa->TrafficClassBits = (byte)((settings.Dscp ?? 0) << 2);
-        sa->DfMask = settings.Df == DontFragment.Copy ? IpHeader.DontFragmentBit : default;
-        sa->DfBits = settings.Df == DontFragment.Set ? IpHeader.DontFragmentBit : default;
-        sa->FlowLabelMask = settings.FlowLabel is null ? 0xFFFFFu : 0;
-        sa->FlowLabelBits = (uint)(settings.FlowLabel ?? 0);
+        EspFraming.PrepareOuter(sa);
     }
 
     private static SaTraits TraitsOf(in SaSpec spec)
