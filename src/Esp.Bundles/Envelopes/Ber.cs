@@ -21,7 +21,8 @@ internal static class Ber
         do
         {
             Asn1Tag tag = Asn1Tag.Decode(encoded[at..], out int tagBytes);
-            int? length = AsnDecoder.DecodeLength(encoded[(at + tagBytes)..], AsnEncodingRules.BER, out int lengthBytes);
+            int? length =
+                AsnDecoder.DecodeLength(encoded[(at + tagBytes)..], AsnEncodingRules.BER, out int lengthBytes);
             at += tagBytes + lengthBytes;
             if (length > encoded.Length - at)
                 throw new InvalidDataException("it is cut off or damaged");

@@ -50,7 +50,9 @@ internal sealed record Cbc(BlockCipher Cipher, byte[] Iv)
             ?? throw new InvalidDataException($"its cipher {id} is not AES, Triple-DES or DES in CBC mode");
         byte[] iv = algorithm.ReadOctetString();
         algorithm.ThrowIfNotEmpty();
-        return iv.Length == cipher.BlockBytes ? new(cipher, iv) : throw new InvalidDataException("an IV is not a block");
+        return iv.Length == cipher.BlockBytes
+            ? new Cbc(cipher, iv)
+            : throw new InvalidDataException("an IV is not one block long");
     }
 
     public void Write(AsnWriter writer)

@@ -5,7 +5,7 @@ namespace Esp.Bundles;
 /// <summary>Decodes a small file as editors and shells save it.</summary>
 internal static class SecretText
 {
-    /// <summary>Null if it is not text. A code page is not guessed, as a wrong guess would be another password.</summary>
+    /// <summary>Null if it is not text. No code page is guessed: a wrong guess is another password.</summary>
     public static string? Decode(byte[] file)
     {
         Encoding encoding = file switch

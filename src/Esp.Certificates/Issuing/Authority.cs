@@ -35,7 +35,7 @@ internal sealed class Authority
 
     public static Certificate IssueRoot(Order order, ECDsa key)
     {
-        if (order.Claims.Any(claim => claim.Blocks is null))
+        if (order.Holdings.Any(holding => holding.Blocks is null))
             throw new InvalidDataException("a root has no issuer to inherit from");
         CertificateRequest request = order.ToRequest(key, isRoot: true);
         return Sign(request, request.SubjectName, SigningKey.Signer(key), order.NotBefore, order.NotAfter);
@@ -99,7 +99,7 @@ internal sealed class Authority
 
         // What is inherited from a certificate that is not at hand is left to validation.
         Delegation held = Chain.Reverse().Aggregate(null, (Delegation? above, Certificate each) => new(each, above))!;
-        return held.Fault(order.Claims.Where(claim => !held.IsUnknown(claim.Family))) is { } fault
+        return held.Fault(order.Holdings.Where(holding => !held.IsUnknown(holding.Family))) is { } fault
             ? $"the new certificate {fault}"
             : null;
     }

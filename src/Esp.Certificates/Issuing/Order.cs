@@ -8,8 +8,8 @@ internal enum CertificateKind { Authority, Server, Client }
 /// <summary>What a new certificate is to say.</summary>
 internal sealed record Order(CertificateKind Kind, string Name, DateTimeOffset NotBefore, DateTimeOffset NotAfter)
 {
-    /// <summary>In canonical form, as from <see cref="Claim.Merge"/>.</summary>
-    public IReadOnlyList<Claim> Claims { get; init; } = [];
+    /// <summary>In canonical form, as from <see cref="Holding.Merge"/>.</summary>
+    public IReadOnlyList<Holding> Holdings { get; init; } = [];
 
     public Role? Role { get; init; }
 
@@ -64,9 +64,9 @@ internal sealed record Order(CertificateKind Kind, string Name, DateTimeOffset N
         }
 
         // RFC 3779 2.2.2 advises critical. The root is the exception, as TLS clients that lack the RFC must load it.
-        if (Claims.Any(claim => claim.Family.IsAddress))
-            yield return new X509Extension(Extensions.Addresses, ResourceWriter.Addresses(Claims), !isRoot);
-        if (Claims.Any(claim => !claim.Family.IsAddress))
-            yield return new X509Extension(Extensions.Identifiers, ResourceWriter.Identifiers(Claims), !isRoot);
+        if (Holdings.Any(holding => holding.Family.IsAddress))
+            yield return new X509Extension(Extensions.Addresses, ResourceWriter.Addresses(Holdings), !isRoot);
+        if (Holdings.Any(holding => !holding.Family.IsAddress))
+            yield return new X509Extension(Extensions.Identifiers, ResourceWriter.Identifiers(Holdings), !isRoot);
     }
 }

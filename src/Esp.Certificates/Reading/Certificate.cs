@@ -36,7 +36,7 @@ internal sealed class Certificate
         if (Extensions[Extensions.Purposes] is { } purposes)
             Purposes = [.. ReadPurposes(Der.Sequence(purposes))];
         ResourceReader resources = Der.Guard("an RFC 3779 extension", ReadResources);
-        (Claims, Flaw) = (resources.Claims, resources.Flaw);
+        (Holdings, Flaw) = (resources.Holdings, resources.Flaw);
     }
 
     public ReadOnlyMemory<byte> Encoded { get; }
@@ -69,7 +69,7 @@ internal sealed class Certificate
     /// <summary>The extended key usages; null where any is allowed.</summary>
     public IReadOnlyList<string>? Purposes { get; }
 
-    public IReadOnlyList<Claim> Claims { get; }
+    public IReadOnlyList<Holding> Holdings { get; }
 
     /// <summary>How the resources depart from their canonical encoding, if they do.</summary>
     public string? Flaw { get; }

@@ -24,14 +24,14 @@ internal readonly record struct Family(Space Space, byte? Safi = null)
 /// <summary>What a certificate says of one family.</summary>
 /// <param name="Family">Whose blocks these are.</param>
 /// <param name="Blocks">In the order of the certificate; null for "inherit".</param>
-internal sealed record Claim(Family Family, IReadOnlyList<Block>? Blocks)
+internal sealed record Holding(Family Family, IReadOnlyList<Block>? Blocks)
 {
-    /// <summary>The canonical claims for loose blocks, where a null block stands for "inherit".</summary>
-    public static List<Claim> Merge(IEnumerable<(Family Family, Block? Block)> items) =>
+    /// <summary>The canonical holdings for loose blocks, where a null block stands for "inherit".</summary>
+    public static List<Holding> Merge(IEnumerable<(Family Family, Block? Block)> items) =>
     [
         .. items.GroupBy(item => item.Family, item => item.Block).OrderBy(blocks => blocks.Key.Rank).Select(blocks =>
-            blocks.All(block => block is null) ? new Claim(blocks.Key, null)
+            blocks.All(block => block is null) ? new Holding(blocks.Key, null)
             : blocks.Contains(null) ? throw new InvalidDataException($"{blocks.Key} cannot both inherit and list")
-            : new Claim(blocks.Key, new RangeSet(blocks.Select(block => block!.Value)).Blocks)),
+            : new Holding(blocks.Key, new RangeSet(blocks.Select(block => block!.Value)).Blocks)),
     ];
 }

@@ -9,7 +9,7 @@ namespace Esp.Certificates;
 /// </summary>
 internal sealed class ResourceReader
 {
-    public List<Claim> Claims { get; } = [];
+    public List<Holding> Holdings { get; } = [];
 
     /// <summary>The first rule of encoding that was broken.</summary>
     public string? Flaw { get; private set; }
@@ -63,7 +63,7 @@ internal sealed class ResourceReader
             CheckOrder(family, blocks);
         }
         choice.ThrowIfNotEmpty();
-        Claims.Add(new Claim(family, blocks));
+        Holdings.Add(new Holding(family, blocks));
     }
 
     private void CheckOrder(Family family, List<Block> blocks)
@@ -108,17 +108,15 @@ internal sealed class ResourceReader
     /// <summary>The address with zeros for the bits left out, and how many those are.</summary>
     private static (UInt128 Address, int Free) ReadBits(AsnReader reader, Family family)
     {
-        // Read as BER, which lets the unused bits through, so that the refusal can name them.
-        ReadOnlySpan<byte> encoded = reader.ReadEncodedValue().Span;
-        if (!AsnDecoder.TryReadPrimitiveBitString(
-            encoded, AsnEncodingRules.BER, out int unused, out ReadOnlySpan<byte> bytes, out _))
+        // The decoder would refuse this too, but not say why.
+        if (reader.Next(Asn1Tag.PrimitiveBitString)
+            && reader.PeekContentBytes().Span is [< 8 and var spare, .., var last] && (last & ((1 << spare) - 1)) != 0)
         {
-            throw new AsnContentException();
+            throw new InvalidDataException($"the unused bits of an {family} address are not zero (RFC 3779 2.1.1)");
         }
+        byte[] bytes = reader.ReadBitString(out int unused);
         if (bytes.Length * 8 > family.Bits)
             throw new InvalidDataException($"an {family} address is longer than {family.Bits} bits");
-        if (bytes is [.., var last] && (last & ((1 << unused) - 1)) != 0)
-            throw new InvalidDataException($"the unused bits of an {family} address are not zero (RFC 3779 2.1.1)");
         Span<byte> whole = stackalloc byte[16];
         whole.Clear();
         bytes.CopyTo(whole);

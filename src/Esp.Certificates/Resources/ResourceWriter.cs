@@ -3,48 +3,48 @@ using System.Formats.Asn1;
 
 namespace Esp.Certificates;
 
-/// <summary>Encodes the two extensions of RFC 3779, from claims that <see cref="Claim.Merge"/> has sorted.</summary>
+/// <summary>Encodes the two extensions of RFC 3779, from what <see cref="Holding.Merge"/> has sorted.</summary>
 internal static class ResourceWriter
 {
-    public static byte[] Addresses(IEnumerable<Claim> claims)
+    public static byte[] Addresses(IEnumerable<Holding> holdings)
     {
         var writer = new AsnWriter(AsnEncodingRules.DER);
         using (writer.PushSequence())
         {
-            foreach (Claim claim in claims.Where(claim => claim.Family.IsAddress))
+            foreach (Holding holding in holdings.Where(holding => holding.Family.IsAddress))
             {
                 using AsnWriter.Scope family = writer.PushSequence();
-                byte afi = (byte)claim.Family.Space;
-                writer.WriteOctetString(claim.Family.Safi is { } safi ? [0, afi, safi] : [0, afi]);
-                WriteChoice(writer, claim, block => WriteAddresses(writer, block, claim.Family.Bits));
+                byte afi = (byte)holding.Family.Space;
+                writer.WriteOctetString(holding.Family.Safi is { } safi ? [0, afi, safi] : [0, afi]);
+                WriteChoice(writer, holding, block => WriteAddresses(writer, block, holding.Family.Bits));
             }
         }
         return writer.Encode();
     }
 
-    public static byte[] Identifiers(IEnumerable<Claim> claims)
+    public static byte[] Identifiers(IEnumerable<Holding> holdings)
     {
         var writer = new AsnWriter(AsnEncodingRules.DER);
         using (writer.PushSequence())
         {
-            foreach (Claim claim in claims.Where(claim => !claim.Family.IsAddress))
+            foreach (Holding holding in holdings.Where(holding => !holding.Family.IsAddress))
             {
-                using AsnWriter.Scope form = writer.PushSequence(Der.Tag(claim.Family == Family.Asn ? 0 : 1));
-                WriteChoice(writer, claim, block => WriteIdentifiers(writer, block));
+                using AsnWriter.Scope form = writer.PushSequence(Der.Tag(holding.Family == Family.Asn ? 0 : 1));
+                WriteChoice(writer, holding, block => WriteIdentifiers(writer, block));
             }
         }
         return writer.Encode();
     }
 
-    private static void WriteChoice(AsnWriter writer, Claim claim, Action<Block> write)
+    private static void WriteChoice(AsnWriter writer, Holding holding, Action<Block> write)
     {
-        if (claim.Blocks is null)
+        if (holding.Blocks is null)
         {
             writer.WriteNull();
             return;
         }
         using AsnWriter.Scope list = writer.PushSequence();
-        foreach (Block block in claim.Blocks)
+        foreach (Block block in holding.Blocks)
             write(block);
     }
 

@@ -13,16 +13,16 @@ internal sealed class Delegation
     public Delegation(Certificate holder, Delegation? above)
     {
         _holder = holder;
-        foreach ((Family family, IReadOnlyList<Block>? blocks) in holder.Claims)
+        foreach ((Family family, IReadOnlyList<Block>? blocks) in holder.Holdings)
             _held[family] = blocks is null ? above?.Held(family) : new RangeSet(blocks);
     }
 
     public bool IsUnknown(Family family) => Held(family) is null;
 
-    /// <summary>Null if the holder may delegate all of <paramref name="claims"/>.</summary>
-    public string? Fault(IEnumerable<Claim> claims)
+    /// <summary>Null if the holder may delegate all of <paramref name="holdings"/>.</summary>
+    public string? Fault(IEnumerable<Holding> holdings)
     {
-        foreach ((Family family, IReadOnlyList<Block>? blocks) in claims)
+        foreach ((Family family, IReadOnlyList<Block>? blocks) in holdings)
         {
             if (!_held.Keys.Any(own => own.IsAddress == family.IsAddress))
                 return $"has {family} resources, but its issuer {_holder} lacks that extension";

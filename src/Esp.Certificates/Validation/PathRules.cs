@@ -25,7 +25,7 @@ internal sealed class PathRules(IReadOnlyList<RevocationList> crls, DateTimeOffs
             string? fault = OwnFault(each)
                 ?? (i < path.Length - 1 ? AuthorityFault(each, path[(i + 1)..^1]) : LeafFault(each))
                 ?? (i > 0 ? RevocationFault(each, path[i - 1]) : null)
-                ?? held?.Fault(each.Claims);
+                ?? held?.Fault(each.Holdings);
             if (fault is not null)
                 return Verdict.No($"{each} {fault}");
             held = new Delegation(each, held);

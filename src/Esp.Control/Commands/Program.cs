@@ -55,6 +55,8 @@ internal static class Program
         {
             run,
             check,
+            CertificateCommands.Create(Json),
+            BundleCommands.Create(Json),
             Capture(CaptureMode.Decrypt, new Command("decrypt", "Remove one layer of ESP from a capture file")),
             Capture(CaptureMode.Encrypt, new Command("encrypt", "Protect the packets of a capture file")),
         };
