@@ -24,16 +24,16 @@ internal sealed class Slots(Direction direction, int count)
     public CoreSlot Take()
     {
         while (_generations[_next] != 0)
-            _next = (_next + 1) % count;
+            _next = (_next + 1) % _generations.Length;
         var slot = new CoreSlot(direction, (ushort)_next, _generations[_next] = ++_lastGeneration);
-        _next = (_next + 1) % count;
+        _next = (_next + 1) % _generations.Length;
         Free--;
         return slot;
     }
 
     public void Check(CoreSlot slot)
     {
-        if (slot.IsNone || slot.Direction != direction || slot.Number >= count
+        if (slot.IsNone || slot.Direction != direction || slot.Number >= _generations.Length
             || _generations[slot.Number] != slot.Generation)
             throw new InvalidOperationException("the slot is not reserved");
     }
