@@ -39,12 +39,17 @@ static void claim_for_esp(int family, int level, int policy_option)
 
 static void echo_datagrams(int fd)
 {
+    // Handing the packet's details back makes the reply come from the address that was asked.
+    set_option(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1);
     for (;;) {
         struct sockaddr_in6 peer;
-        socklen_t size = sizeof peer;
-        ssize_t length = recvfrom(fd, buffer, sizeof buffer, 0, (struct sockaddr *)&peer, &size);
+        struct cmsghdr details[4];
+        struct iovec data = {buffer, sizeof buffer};
+        struct msghdr message = {&peer, sizeof peer, &data, 1, details, sizeof details, 0};
+        ssize_t length = recvmsg(fd, &message, 0);
+        data.iov_len = length;
         if (length >= 0)
-            sendto(fd, buffer, length, 0, (struct sockaddr *)&peer, size);
+            sendmsg(fd, &message, 0);
     }
 }
 
