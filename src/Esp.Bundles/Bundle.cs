@@ -65,7 +65,7 @@ internal static class Bundle
 
         byte[] key = envelope.Recipients.Select(recipient => recipient.Unwrap(secret))
             .FirstOrDefault(unwrapped => unwrapped is not null && envelope.Encryption.Cipher.Takes(unwrapped.Length))
-            ?? throw new InvalidDataException($"wrong {kind}, or the file is damaged");
+            ?? throw new InvalidDataException($"wrong {kind}, or the file is damaged{Hint(secret)}");
         try
         {
             if (envelope.Mac is { } mac
@@ -82,6 +82,11 @@ internal static class Bundle
             CryptographicOperations.ZeroMemory(key);
         }
     }
+
+    // "echo word > file" leaves a space on Windows. To drop it unasked would differ from every other program.
+    private static string Hint(Secret secret) => secret.IsPassword && secret.Bytes is [.., (byte)' ' or (byte)'\t']
+        ? "; the blank at the end of the password counts as part of it"
+        : "";
 
     private static string? Fault(byte[] content, IReadOnlyList<Secret> secrets, Sealing sealing)
     {

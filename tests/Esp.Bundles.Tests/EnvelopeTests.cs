@@ -28,6 +28,7 @@ public class EnvelopeTests
         byte[] file = Bundle.Seal(Content, secrets, Quick);
         Assert.All(secrets, secret => Assert.Equal(Content, Bundle.Open(file, secret, requireMac: true).Content));
         Assert.Contains("wrong password", Refusal(() => Bundle.Open(file, Secret.Password("Horse"))));
+        Assert.Contains("blank at the end", Refusal(() => Bundle.Open(file, Secret.Password("horse "))));
         Assert.Contains("wrong key", Refusal(() => Bundle.Open(file, Secret.Kek(new byte[32]))));
         Assert.Contains("wrong key", Refusal(() => Bundle.Open(file, Secret.Kek(new byte[8]))));
         Assert.Contains("not sealed with a password", Refusal(() => Bundle.Open(Bundle.Seal([], [Key]), Password)));

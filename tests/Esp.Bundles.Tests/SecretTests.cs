@@ -10,7 +10,7 @@ public class SecretTests
     [InlineData("utf-16BE")]
     [InlineData("utf-32")]
     public void A_password_file_saved_on_Windows_gives_the_same_password(string name) =>
-        Assert.All(["", "\n", "\r\n", "\r\n\r\n"], (string ending) => Assert.Equal(" pässwörd 🔑 "u8,
+        Assert.All(["", "\n", "\r\n", "\r\n \r\n"], (string ending) => Assert.Equal(" pässwörd 🔑 "u8,
             Secret.FromPasswordFile(Encoding.GetEncoding(name).GetBytes($"\uFEFF pässwörd 🔑 {ending}")).Bytes));
 
     [Theory]

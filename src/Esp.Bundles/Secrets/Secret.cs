@@ -31,13 +31,14 @@ internal sealed class Secret : IDisposable
 
     public static Secret FromPasswordFile(byte[] file)
     {
-        string text = SecretText.Decode(file)?.TrimEnd('\u001a').Trim('\r', '\n')
+        string text = SecretText.Decode(file)?.TrimEnd('\u001a')
             ?? throw new InvalidDataException("it is not text in UTF-8 or UTF-16; save it as UTF-8");
 
         // To take the first line would make "-----BEGIN ..." the password, where a key file is named by mistake.
-        return text.AsSpan().ContainsAny('\r', '\n')
+        string[] lines = [.. text.Split('\r', '\n').Where(line => !string.IsNullOrWhiteSpace(line))];
+        return lines.Length > 1
             ? throw new InvalidDataException("it has more than one line")
-            : Password(text);
+            : Password(lines.FirstOrDefault(""));
     }
 
     /// <summary>Hex, with or without "0x", colons and spaces; or the raw bytes.</summary>
