@@ -25,7 +25,7 @@ internal unsafe struct Mbuf
     [FieldOffset(54)] public ushort Capacity;
 
     /// <summary>For transmit offloads: the link header's length in 7 bits, then the IP header's.</summary>
-    [FieldOffset(88)] public ulong HeaderLengths;
+    [FieldOffset(72)] public ulong HeaderLengths;
 
     /// <summary>When a packet from a capture file was taken. It lies in DPDK's space for applications.</summary>
     [FieldOffset(120)] public long CaptureTime;
