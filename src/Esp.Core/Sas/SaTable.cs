@@ -1,5 +1,3 @@
-using System.Security.Cryptography;
-
 namespace Esp.Core;
 
 /// <summary>The security association database: makes SAs, and links them where workers find them.</summary>
@@ -98,7 +96,22 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Spi == old->Spi
         && (sa->IsOutbound, sa->Settings.Esn, sa->Cipher, sa->Integrity)
             == (old->IsOutbound, old->Settings.Esn, old->Cipher, old->Integrity)
-        && CryptographicOperations.FixedTimeEquals(new(sa->Key, sa->KeySize), new(old->Key, old->KeySize));
+        && sa->KeySize == old->KeySize && HaveEqualKeys(sa, old);
+
+    /// <summary>An expanded key may point into itself, so such words are compared as offsets.</summary>
+    private static bool HaveEqualKeys(Sa* sa, Sa* old)
+    {
+        ulong difference = 0;
+        for (int at = 0; at < sa->KeySize; at += sizeof(ulong))
+            difference |= WordOf(sa, at) ^ WordOf(old, at);
+        return difference == 0;
+
+        static ulong WordOf(Sa* sa, int at)
+        {
+            ulong word = *(ulong*)(sa->Key + at), offset = word - (ulong)sa->Key;
+            return offset < (ulong)sa->KeySize ? offset : word;
+        }
+    }
 
     private static Sa** LinkTo(Sa* sa)
     {
