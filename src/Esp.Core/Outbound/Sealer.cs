@@ -65,8 +65,7 @@ internal sealed unsafe class Sealer
         _pipeline.Counters->DummiesSent++;
         Wire.Clear(dummy.Ip, length);
         int espLength = EspFraming.AddEsp(sa, dummy.Ip, length, IpProtocol.NoNextHeader, sequence, iv, TakeJob(sa));
-        byte* usualHeader = stackalloc byte[] { 0x45, 0, 0, 0, 0, 0, IpHeader.DontFragmentBit, 0 };
-        FrameOuter(&dummy, sa, path, espLength, usualHeader);
+        FrameOuter(&dummy, sa, path, espLength, inner: null);
     }
 
     /// <summary>RFC 4303 2.7: the inner header tells the peer where the packet ends, and the padding begins.</summary>
@@ -77,6 +76,11 @@ internal sealed unsafe class Sealer
 
     private byte* FrameOuter(Packet* packet, Sa* sa, PeerPath path, int espLength, byte* inner)
     {
+        // At a constant rate, a copied DSCP, ECN, DF or flow label would tell real packets from dummies.
+        byte* usualHeader = stackalloc byte[] { 0x45, 0, 0, 0, 0, 0, IpHeader.DontFragmentBit, 0 };
+        if (inner == null || sa->Settings.Tfc.PacketsPerSecond > 0)
+            inner = usualHeader;
+
         byte* outer = packet->Ip - sa->HeaderLength - sa->OuterLength;
         int length = sa->OuterLength + espLength;
         if (sa->Version == 4)
