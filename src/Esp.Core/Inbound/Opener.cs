@@ -201,9 +201,23 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         if (!IpParser.Parse(outer->Buffer, ip, header + length, outer->Version, outer->Port, inner))
             return false;
         inner->Traits |= outer->Traits & PacketTraits.Reassembled;
-        if (outer->Protocol == IpProtocol.Udp && !inner->Has(PacketTraits.Fragment))
+        if (inner->Has(PacketTraits.Fragment))
+            return true;
+        if (inner->Protocol == IpProtocol.Udp && inner->PayloadLength >= EspHeader.UdpLength)
+            RemoveTfcPadding(inner);
+        if (outer->Protocol == IpProtocol.Udp)
             RepairChecksum(inner);
         return true;
+    }
+
+    /// <summary>RFC 4303 2.7: UDP states its own length, so a peer may pad it in transport mode too.</summary>
+    private static void RemoveTfcPadding(Packet* packet)
+    {
+        int length = Wire.Read16(packet->Payload + 4);
+        if (length < EspHeader.UdpLength || length >= packet->PayloadLength)
+            return;
+        packet->Length = (ushort)(packet->PayloadOffset + length);
+        IpHeader.SetLength(packet->Ip, packet->Length);
     }
 
     /// <summary>RFC 3948 3.1.2: a NAT may have changed the addresses that the checksum covers.</summary>
@@ -217,8 +231,6 @@ internal sealed unsafe class Opener(Pipeline pipeline)
             IpProtocol.Udp => length >= 8 && *(ushort*)(packet->Payload + 6) != 0,
             _ => false,
         };
-        if (hasChecksum && packet->Protocol == IpProtocol.Udp)
-            length = Math.Clamp(Wire.Read16(packet->Payload + 4), 8, length);
         if (hasChecksum)
             Checksum.SetPayload(packet->Ip, packet->Protocol, packet->Payload, length);
     }
