@@ -47,7 +47,9 @@ internal sealed unsafe class LocalHost(Pipeline pipeline, NeighborResolver neigh
     private void AnswerPing(Packet* request)
     {
         Address own = request->DestinationAddress, asker = request->SourceAddress;
-        if (pipeline.Gateway.Ports.OwnerOf(own) == null || asker.IsMulticast || asker.IsUnspecified)
+        PortTable ports = pipeline.Gateway.Ports;
+        bool isOwn = own.IsLinkScoped ? ports[request->Port]->Owns(own) : ports.OwnerOf(own) != null;
+        if (!isOwn || asker.IsMulticast || asker.IsUnspecified)
         {
             pipeline.Drop(request->Buffer, DropReason.NotForUs);
             return;
