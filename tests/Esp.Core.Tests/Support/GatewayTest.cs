@@ -1,6 +1,8 @@
 namespace Esp.Core.Tests;
 
-/// <summary>A test with a <see cref="Tests.Rig"/>. It fails if a buffer leaks, or on a drop that it did not expect.</summary>
+/// <summary>
+/// A test with a <see cref="Tests.Rig"/>. It fails if a buffer leaks, or on a drop that it did not expect.
+/// </summary>
 public abstract class GatewayTest : IDisposable
 {
     private Rig? _rig;
@@ -37,7 +39,8 @@ public abstract class GatewayTest : IDisposable
     }
 
     /// <summary>The same for transport mode between the host and the remote one.</summary>
-    private protected void ConnectHosts(int version, Func<SaSettings, SaSettings>? change = null) => Connect(version, s =>
+    private protected void ConnectHosts(int version, Func<SaSettings, SaSettings>? change = null) =>
+        Connect(version, s =>
         (change?.Invoke(s) ?? s) with
         {
             Mode = SaMode.Transport,

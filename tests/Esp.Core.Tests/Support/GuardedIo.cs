@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Esp.Core.Tests;
 
 /// <summary>A frame that the gateway has transmitted.</summary>

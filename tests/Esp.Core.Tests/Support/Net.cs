@@ -41,7 +41,8 @@ internal static class Net
     public static int IcmpOf(int version) => version == 4 ? Icmp4 : Icmp6;
 
     /// <summary>A UDP packet of the given size from the host to the remote one.</summary>
-    public static byte[] Request(int version = 4, int size = 84) => Packets.Datagram(Host(version), Remote(version), size);
+    public static byte[] Request(int version = 4, int size = 84) =>
+        Packets.Datagram(Host(version), Remote(version), size);
 
     /// <summary>A UDP packet of the given size from the remote host to ours.</summary>
     public static byte[] Response(int version = 4, int size = 84) =>

@@ -18,12 +18,14 @@ internal static class Packets
         Ip(source, destination, Udp, [.. Be16(from), .. Be16(to), .. Be16(8 + data.Length), 0, 0, .. data]).Summed();
 
     public static byte[] Syn(string source, string destination, byte[] options) => Ip(source, destination, Tcp,
-        [3, 232, 0, 80, 0, 0, 0, 1, 0, 0, 0, 0, (byte)((5 + (options.Length / 4)) << 4), 2, 255, 255, 0, 0, 0, 0, .. options])
+        [3, 232, 0, 80, 0, 0, 0, 1, 0, 0, 0, 0, (byte)((5 + (options.Length / 4)) << 4), 2, 255, 255, 0, 0, 0, 0,
+            .. options])
         .Summed();
 
     /// <summary><paramref name="rest"/> is the header's second word.</summary>
     public static byte[] Icmp(string source, string destination, int type, int code, long rest, byte[] body) =>
-        Ip(source, destination, source.Contains(':') ? Icmp6 : Icmp4, [(byte)type, (byte)code, 0, 0, .. Be32(rest), .. body])
+        Ip(source, destination, source.Contains(':') ? Icmp6 : Icmp4,
+            [(byte)type, (byte)code, 0, 0, .. Be32(rest), .. body])
             .Summed();
 
     public static byte[] Ping(string source, string destination, int bytes = 16) =>

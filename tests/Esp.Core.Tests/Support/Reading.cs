@@ -83,7 +83,8 @@ internal static class Reading
             payload.AddRange(fragment.Payload());
         }
         byte[] first = all[0];
-        byte[] header = first.Version() == 4 ? first[..first.HeaderLength()].With(6, 0, 0) : first[..40].With(6, first[40]);
+        byte[] header = first.Version() == 4 ? first[..first.HeaderLength()].With(6, 0, 0)
+            : first[..40].With(6, first[40]);
         return Packets.Mended([.. header, .. payload]);
     }
 

@@ -2,7 +2,9 @@ using Esp.Crypto;
 
 namespace Esp.Core.Tests;
 
-/// <summary>A gateway in the middle of <see cref="Net"/>, with its routes and neighbours, on a clock of its own.</summary>
+/// <summary>
+/// A gateway in the middle of <see cref="Net"/>, with its routes and neighbours, on a clock of its own.
+/// </summary>
 internal sealed unsafe class Rig : IDisposable
 {
     private readonly ulong[] _dropsTaken = new ulong[(int)DropReason.None];
@@ -38,9 +40,11 @@ internal sealed unsafe class Rig : IDisposable
     /// <summary>See <see cref="Changes.Of"/>.</summary>
     public void Apply(params IEnumerable<object> entries) => Gateway.Database.Apply(Changes.Of(entries), Now);
 
-    public SentFrame[] FromLan(params byte[][] packets) => Receive(Lan, [.. packets.Select(ip => Packets.Frame(Lan, ip))]);
+    public SentFrame[] FromLan(params byte[][] packets) =>
+        Receive(Lan, [.. packets.Select(ip => Packets.Frame(Lan, ip))]);
 
-    public SentFrame[] FromWan(params byte[][] packets) => Receive(Wan, [.. packets.Select(ip => Packets.Frame(Wan, ip))]);
+    public SentFrame[] FromWan(params byte[][] packets) =>
+        Receive(Wan, [.. packets.Select(ip => Packets.Frame(Wan, ip))]);
 
     /// <summary>Returns all that the frames cause at once.</summary>
     public SentFrame[] Receive(int port, params byte[][] frames)

@@ -32,7 +32,8 @@ internal sealed record TestSa(string Id, SaSettings Settings)
             SHA512.HashData(bytes).AsSpan(0, IntegrityInfo.Of(integrity).KeySize));
     }
 
-    public TestSa With(Func<SaSettings, SaSettings>? change) => this with { Settings = change?.Invoke(Settings) ?? Settings };
+    public TestSa With(Func<SaSettings, SaSettings>? change) =>
+        this with { Settings = change?.Invoke(Settings) ?? Settings };
 
     /// <summary>A tunnel packet.</summary>
     public byte[] Protect(byte[] inner, ulong sequence) => Wrap(Seal(inner, inner.Version() == 4 ? 4 : 41, sequence));
@@ -68,7 +69,8 @@ internal sealed record TestSa(string Id, SaSettings Settings)
         }
         using Aes aes = Cbc();
         iv = [.. iv, .. iv];
-        byte[] esp = Block == 4 ? [.. header, .. plain] : [.. header, .. iv, .. aes.EncryptCbc(plain, iv, PaddingMode.None)];
+        byte[] esp = Block == 4 ? [.. header, .. plain]
+            : [.. header, .. iv, .. aes.EncryptCbc(plain, iv, PaddingMode.None)];
         return [.. esp, .. Icv(esp, sequence)];
     }
 
@@ -77,7 +79,8 @@ internal sealed record TestSa(string Id, SaSettings Settings)
     {
         byte[] esp = ip.Esp(), plain = Decrypt(esp, (ulong)sequenceHigh << 32);
         int padding = plain[^2];
-        return esp.U32(0) == Settings.Spi && plain.Length % Block == 0 && plain[^(2 + padding)..^2].SequenceEqual(Padding(padding))
+        return esp.U32(0) == Settings.Spi && plain.Length % Block == 0
+            && plain[^(2 + padding)..^2].SequenceEqual(Padding(padding))
             ? (plain[..^(2 + padding)], plain[^1], padding)
             : throw new InvalidDataException("the SPI or the padding is wrong");
     }

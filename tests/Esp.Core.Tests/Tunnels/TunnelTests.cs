@@ -44,7 +44,8 @@ public sealed class TunnelTests : GatewayTest
         Rig.Apply([.. outs, .. ins, .. Enumerable.Range(0, 100)
             .Select(i => new TestPolicy($"p{i}") { Connection = $"c{i}", Remote = [$"198.19.{i}.0/24"] })]);
         Random random = new(1);
-        int[] order = [.. Enumerable.Range(0, 300).SelectMany(_ => Enumerable.Repeat(random.Next(100), random.Next(1, 6)))];
+        int[] order =
+            [.. Enumerable.Range(0, 300).SelectMany(_ => Enumerable.Repeat(random.Next(100), random.Next(1, 6)))];
         byte[][] requests = [.. order.Select((sa, i) => Packets.Datagram(Host(), $"198.19.{sa}.2", 40 + i))];
         byte[][] responses = [.. order.Select((sa, i) => Packets.Datagram($"198.19.{sa}.2", Host(), 40 + i))];
 
