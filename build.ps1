@@ -7,6 +7,7 @@ Set-Location $PSScriptRoot
 . ./build/Packages.ps1
 . ./build/Compile.ps1
 . ./build/Checks.ps1
+. ./build/Fpga.ps1
 
 $Usage = @'
 Usage: ./build.sh TASK
@@ -16,10 +17,12 @@ Usage: ./build.sh TASK
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
+  test fpga [NAME]        ... only the FPGA core's benches
   test lab [ARGS]         ... only the network tests; ARGS go to pytest
   bench                   Run all benchmarks
   bench wire [ARGS]       ... only the comparison with DPDK's ipsec-secgw
   bench micro [ARGS]      ... only BenchmarkDotNet
+  fpga [PART]             Lint, simulate and synthesize the FPGA core; PART is lint, bench, card or synth
   fuzz [MINUTES]          Fuzz the parsers under coverage guidance
 
 Each task installs the Debian packages that it lacks, and builds what it needs.
@@ -49,11 +52,12 @@ function Invoke-DemoTask {
 }
 
 function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
-    $parts = @(Select-Parts $Part lint, unit, lab)
-    Install-Packages (@('build') + $parts)
-    Invoke-Stage 'build' { Build-Gateway }
-    if ('lint' -in $parts) { Invoke-Linters }
+    $parts = @(Select-Parts $Part lint, unit, fpga, lab)
+    Install-Packages (@('build', 'fpga') + $parts)
+    Invoke-Stage 'build' { Build-Gateway; Build-SimulatedCard }
+    if ('lint' -in $parts) { Invoke-Linters; Invoke-FpgaLinters }
     if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
+    if ('fpga' -in $parts) { Invoke-FpgaBenches $Arguments }
     if ('lab' -in $parts) { Invoke-LabTests $Arguments }
     exit (Write-Summary)
 }
@@ -88,6 +92,7 @@ try {
         'demo' { Invoke-DemoTask }
         'test' { Invoke-TestTask $part $rest }
         'bench' { Invoke-BenchTask $part $rest }
+        'fpga' { Invoke-FpgaTask $part $rest }
         'fuzz' { Invoke-FuzzTask $part }
         { $_ -in 'help', '-h', '--help' } { Write-Host $Usage }
         default { Stop-WithUsage }

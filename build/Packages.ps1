@@ -9,6 +9,8 @@ $Packages = @{
     unit  = 'spin', 'openssl', 'curl'
     lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86'
     wire  = 'dpdk-doc', 'librte-crypto-ipsec-mb23', 'libssl-dev', 'python3-cryptography'
+    fpga  = 'verilator', 'libssl-dev'
+    synth = 'yosys', 'python3'
     fuzz  = @('afl++')
 }
 

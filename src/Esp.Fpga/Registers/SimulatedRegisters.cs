@@ -41,7 +41,7 @@ internal sealed class SimulatedRegisters : IRegisters
 
     private void Send(ReadOnlySpan<uint> message)
     {
-        if (_socket.Send(MemoryMarshal.AsBytes(message), SocketFlags.None, out _) == 0)
+        if (!_socket.Connected || _socket.Send(MemoryMarshal.AsBytes(message), SocketFlags.None, out _) == 0)
             throw Gone();
     }
 
