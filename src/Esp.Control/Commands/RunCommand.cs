@@ -37,7 +37,10 @@ internal static class RunCommand
             Task<bool> attached = gateway.StartAsync(configuration.Entries, stop);
             await Task.WhenAll(attached, Task.Run(api.StartAsync, CancellationToken.None));
             string ready = ReadyLine(configuration, gateway, await attached);
-            configuration.Entries.Clear(); // Or the keys of SAs deleted later would stay in memory.
+
+            // The list would keep deleted SAs and their keys, and an idle process never collects the file's text.
+            configuration.Entries.Clear();
+            GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
             gateway.IsReady = true;
             Console.WriteLine(ready);
             await EventPump.RunAsync(gateway.Dataplane, file, subscribers, stop);
