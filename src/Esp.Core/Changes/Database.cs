@@ -9,10 +9,17 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
 
     /// <summary>Returns once packets use the changes that a <see cref="ChangeWriter"/> made.</summary>
     /// <exception cref="InsufficientMemoryException">A table is full. Nothing has changed.</exception>
-    /// <exception cref="IOException">IVs cannot be reserved. Nothing has changed.</exception>
+    /// <exception cref="IOException">IVs or sequence numbers cannot be reserved. Nothing has changed.</exception>
     public void Apply(ReadOnlySpan<byte> changes, long now)
     {
-        _changes.Clear();
+        Prepare(changes, now);
+        Commit(now);
+    }
+
+    /// <summary>The part of <see cref="Apply"/> that can fail. It abandons any changes that were still waiting.</summary>
+    public void Prepare(ReadOnlySpan<byte> changes, long now)
+    {
+        Abandon();
         try
         {
             fixed (byte* start = changes)
@@ -25,18 +32,37 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
                 }
             }
             gateway.RefillIvs();
+            gateway.States.Prepare(now);
         }
         catch
         {
             Abandon();
             throw;
         }
-        Commit();
+    }
+
+    public void Commit(long now)
+    {
+        Publish();
         foreach (Change change in Changes)
         {
             if (change.Kind == EntryKind.Sa && change.New != null)
                 gateway.Monitor.Review((Sa*)change.New, now);
         }
+        _changes.Clear();
+    }
+
+    /// <summary>Forgets the prepared changes, if there are any.</summary>
+    public void Abandon()
+    {
+        foreach (Change change in Changes)
+        {
+            if (change.New != null)
+                _tables[(int)change.Kind].Free(change.New);
+        }
+        foreach (EntryTable table in _tables)
+            table.CancelReservations();
+        _changes.Clear();
     }
 
     public void Mark()
@@ -53,7 +79,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
 
     public void Sweep()
     {
-        _changes.Clear();
+        Abandon();
         for (int kind = 0; kind < _tables.Length; kind++)
         {
             HashIndex<Entry> ids = _tables[kind].Ids;
@@ -63,7 +89,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
                     _changes.Add(new Change { Kind = (EntryKind)kind, Old = ids.At(i) });
             }
         }
-        Commit();
+        Commit(0);
     }
 
     public void Dispose() => _changes.Dispose();
@@ -81,18 +107,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
         change->New = table.Build(body, change->Old, now);
     }
 
-    private void Abandon()
-    {
-        foreach (Change change in Changes)
-        {
-            if (change.New != null)
-                _tables[(int)change.Kind].Free(change.New);
-        }
-        foreach (EntryTable table in _tables)
-            table.CancelReservations();
-    }
-
-    private void Commit()
+    private void Publish()
     {
         View current = gateway.View, next = current == View.Even ? View.Odd : View.Even;
         foreach (Change change in Changes)

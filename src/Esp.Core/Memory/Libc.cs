@@ -1,3 +1,5 @@
+using Microsoft.Win32.SafeHandles;
+
 [module: SkipLocalsInit]
 
 namespace Esp.Core;
@@ -24,6 +26,21 @@ internal static unsafe partial class Libc
         _ = madvise(mapped + lead, size, AdviseDontDump);
         return mapped + lead;
     }
+
+    /// <summary>The size may exceed the file's.</summary>
+    public static byte* MapFile(SafeFileHandle file, nuint size, bool isWritable)
+    {
+        const int SharedWithoutReserve = 0x4001, AdviseHugePages = 14;
+        byte* mapped = mmap(null, size, isWritable ? 3 : 1, SharedWithoutReserve, (int)file.DangerousGetHandle(), 0);
+        if (mapped == (byte*)-1)
+            throw new IOException("cannot map the SAs' state into memory");
+        _ = madvise(mapped, size, AdviseHugePages);
+        return mapped;
+    }
+
+    /// <summary>Extends a file, and claims the room for it.</summary>
+    public static bool TryAllocate(SafeFileHandle file, long offset, long length) =>
+        posix_fallocate((int)file.DangerousGetHandle(), offset, length) == 0;
 
     public static void Unmap(void* memory, nuint size) => _ = munmap(memory, WholePages(size));
 
@@ -56,6 +73,9 @@ internal static unsafe partial class Libc
 
     [LibraryImport("libc")]
     private static partial int madvise(void* address, nuint size, int advice);
+
+    [LibraryImport("libc")]
+    private static partial int posix_fallocate(int file, long offset, long length);
 
     [LibraryImport("libc")]
     private static partial nint getrandom(void* buffer, nuint size, uint flags);

@@ -26,6 +26,10 @@ internal sealed unsafe class NativeList<T> : IDisposable where T : unmanaged
 
     public void Add(in T item) => *Extend(1) = item;
 
+    public T Pop() => Items[--Count];
+
+    public void Truncate(int count) => Count = count;
+
     public void Clear() => Count = 0;
 
     public void Dispose()

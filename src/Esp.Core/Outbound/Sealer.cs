@@ -123,8 +123,9 @@ internal sealed unsafe class Sealer
         }
         if (!sa->State->TryTakeSequence(1, sa->LastSequence, _pipeline.IsShared, out sequence))
         {
-            _pipeline.Auditor.ReportOverflow(sa, packet);
-            _pipeline.Drop(packet->Buffer, DropReason.SequenceOverflow);
+            if (sa->IsExhausted)
+                _pipeline.Auditor.ReportOverflow(sa, packet);
+            _pipeline.Drop(packet->Buffer, sa->IsExhausted ? DropReason.SequenceOverflow : DropReason.Unreserved);
             return false;
         }
         if (senderBits != 0)

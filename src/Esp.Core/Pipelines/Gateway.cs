@@ -15,14 +15,16 @@ internal sealed unsafe class Gateway : IDisposable
     /// <param name="io">Buffers and transmission.</param>
     /// <param name="ledger">Becomes the gateway's.</param>
     /// <param name="isCapture">See <see cref="IsCapture"/>.</param>
+    /// <param name="states">Makes the keeper of the SAs' states; by default they are not kept.</param>
     public Gateway(ReadOnlySpan<PortSpec> ports, int workers, CipherSuite ciphers, PacketIo io, IvLedger ledger,
-        bool isCapture = false)
+        bool isCapture = false, Func<NativeHeap, SaStates>? states = null)
     {
         (Ciphers, Io, _ledger, IsCapture) = (ciphers, io, ledger, isCapture);
+        States = states?.Invoke(Heap) ?? new(Heap);
         Rcu = new(Heap);
         Ports = new(Heap, ports);
         Connections connections = new(Heap, Rcu);
-        Sas = new(Heap, Rcu, Ports, connections, ciphers);
+        Sas = new(Heap, Rcu, Ports, connections, ciphers, States);
         Policies = new(Heap, Rcu, connections);
         Routes = new(Heap, Rcu, Ports, Paths);
         StaticNeighbors = new(Heap, Rcu, Paths);
@@ -41,6 +43,7 @@ internal sealed unsafe class Gateway : IDisposable
     public CipherSuite Ciphers { get; }
     public PacketIo Io { get; }
     public PortTable Ports { get; }
+    public SaStates States { get; }
     public SaTable Sas { get; }
     public PolicyTable Policies { get; }
     public RouteTable Routes { get; }
@@ -65,10 +68,14 @@ internal sealed unsafe class Gateway : IDisposable
     public View View { get => _view; set => _view = value; }
 
     /// <summary>Call about twenty times a second.</summary>
-    /// <exception cref="IOException">IVs cannot be reserved; the rest is done.</exception>
+    /// <exception cref="IOException">IVs or sequence numbers cannot be reserved.</exception>
     public void Maintain(long now)
     {
         Monitor.Step(now);
+        ulong sent = 0;
+        foreach (Pipeline pipeline in Pipelines)
+            sent += pipeline.Counters->Encrypted + pipeline.Counters->DummiesSent;
+        States.Maintain(now, sent);
         RefillIvs();
     }
 
@@ -97,6 +104,7 @@ internal sealed unsafe class Gateway : IDisposable
         Database.Mark();
         Database.Sweep();
         Database.Dispose();
+        States.Dispose();
         foreach (Pipeline pipeline in Pipelines)
             pipeline.Engine.Dispose();
         _ledger.Dispose();

@@ -1,11 +1,17 @@
 namespace Esp.Core;
 
-/// <summary>What changes as an SA is used. All workers share it; an inbound SA's window slots follow it.</summary>
+/// <summary>
+/// What changes as an SA is used. All workers share it; an inbound SA's window slots follow it. Its layout is part of
+/// the format of <see cref="LiveStates"/>.
+/// </summary>
 [StructLayout(LayoutKind.Sequential, Size = 128)]
 internal struct SaState
 {
     /// <summary>Outbound: the last sequence number taken.</summary>
     public ulong Sent;
+
+    /// <summary>Outbound: the last one that may be taken, because no restart would start below it.</summary>
+    public ulong Reserved;
     public ulong Packets, Bytes;
     public ReplayWindow Window;
     public int FailuresInARow;
@@ -26,7 +32,7 @@ internal struct SaState
     public ulong QuietPackets;
     public long QuietSince;
 
-    /// <summary>Takes consecutive sequence numbers, unless that would pass <paramref name="last"/>.</summary>
+    /// <summary>Takes consecutive sequence numbers, unless that would pass <paramref name="last"/> or the reserve.</summary>
     /// <remarks>RFC 4303 3.3.3. <paramref name="shared"/> says whether other workers exist.</remarks>
     [MethodImpl(AggressiveInlining)]
     public bool TryTakeSequence(int count, ulong last, bool shared, out ulong first)
@@ -35,7 +41,7 @@ internal struct SaState
         {
             ulong sent = Volatile.Read(ref Sent);
             first = sent + 1;
-            if (sent > last - (uint)count)
+            if (sent > last - (uint)count || sent + (uint)count > Volatile.Read(ref Reserved))
                 return false;
             if (!shared)
             {

@@ -2,7 +2,7 @@ namespace Esp.Core;
 
 /// <summary>The security association database: makes SAs, and links them where workers find them.</summary>
 internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, Connections connections,
-    CipherSuite ciphers) : EntryTable(heap, rcu)
+    CipherSuite ciphers, SaStates states) : EntryTable(heap, rcu)
 {
     public SaIndex Index { get; } = new(heap, rcu, ports);
 
@@ -23,7 +23,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
             SaLayout.Fill(sa, source);
             ciphers.ExpandKey(source.Keys, source.Settings.Esn, sa->Key);
             sa->Connection = connections.Acquire(source.Connection);
-            AttachState(sa, (Sa*)old, source.Sequence, now);
+            AttachState(sa, (Sa*)old, source, now);
             if (sa->IsOutbound)
                 Paced.Acquire(sa);
             else
@@ -77,7 +77,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         if (Paced.Release(sa))
             Rcu.Synchronize();
         if (sa->State != null && --sa->State->References == 0)
-            Heap.Free(sa->State, StateSize(sa));
+            states.Free(sa->State);
         connections.Release(sa->Connection);
         base.Free(entry);
     }
@@ -89,8 +89,6 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     }
 
     private static int WindowWidth(Sa* sa) => sa->IsOutbound ? 0 : sa->Settings.ReplayWindow;
-
-    private static int StateSize(Sa* sa) => sizeof(SaState) + ReplayWindow.BytesFor(WindowWidth(sa));
 
     /// <summary>Whether the peer would take the two for one SA, so that its numbers must go on.</summary>
     private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Spi == old->Spi
@@ -130,7 +128,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         state->Window.Start(width, old->Window.Close(), (ulong*)(state + 1));
     }
 
-    private void AttachState(Sa* sa, Sa* old, ulong sequence, long now)
+    private void AttachState(Sa* sa, Sa* old, in SaSpec spec, long now)
     {
         bool continues = Continues(sa, old);
         if (continues && WindowWidth(sa) == WindowWidth(old))
@@ -139,10 +137,10 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         }
         else
         {
-            sa->State = (SaState*)Heap.Allocate(StateSize(sa));
-            sa->State->Sent = sequence;
-            sa->State->Window.Start(WindowWidth(sa), sequence, (ulong*)(sa->State + 1));
-            sa->State->CreatedAt = sa->State->QuietSince = continues ? old->State->CreatedAt : now;
+            ulong sequence = continues ? old->State->Window.Top : spec.Sequence;
+            sa->State = states.Create(spec.Identity, sa->IsOutbound, WindowWidth(sa), sequence, now);
+            if (continues)
+                sa->State->CreatedAt = old->State->CreatedAt;
         }
         sa->State->References++;
         sa->ExpiresAt = Clock.After(sa->State->CreatedAt, sa->Settings.Hard.Seconds);

@@ -11,7 +11,7 @@ internal sealed class Appliance : IDisposable
     private readonly Name _crypto;
     private readonly Cores _cores;
     private WorkerPool? _workers;
-    private bool _lacksIvs;
+    private long _retryAt;
 
     /// <summary>Takes the body of <see cref="Request.Configure"/>.</summary>
     public Appliance(ReadOnlySpan<byte> configuration)
@@ -21,11 +21,13 @@ internal sealed class Appliance : IDisposable
         CipherSuite ciphers = CipherSuite.Create(_spec.Crypto);
         _crypto = new(ciphers.Name);
         _cores = new(_spec.Cores[.._spec.CoreCount]);
-        IvLedger ledger = new(_spec.StateDirectory.ToString());
+        string directory = _spec.StateDirectory.ToString();
+        IvLedger ledger = new(directory);
         Io = new(_spec, MemoryMarshal.Cast<byte, PortSpec>(configuration[Unsafe.SizeOf<GatewaySpec>()..]));
 
         // DPDK has pinned this thread to the first worker's core, so the tables lie in the workers' NUMA node.
-        Gateway = new([.. Io.Devices.Select(device => device.Spec)], _spec.CoreCount, ciphers, Io, ledger);
+        Gateway = new([.. Io.Devices.Select(device => device.Spec)], _spec.CoreCount, ciphers, Io, ledger,
+            states: heap => new DurableSaStates(heap, directory));
         _cores.Leave();
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
@@ -46,7 +48,7 @@ internal sealed class Appliance : IDisposable
         Queues = Io.Queues,
         Buffers = Io.Buffers,
         BuffersInUse = Io.BuffersInUse,
-        TableBytes = Gateway.Heap.BytesInUse,
+        TableBytes = Gateway.Heap.BytesInUse + Gateway.States.BytesInUse,
         Collections = GC.CollectionCount(0),
         ManagedBytesAllocated = GC.GetTotalAllocatedBytes(),
     };
@@ -55,6 +57,7 @@ internal sealed class Appliance : IDisposable
     {
         if (IsStarted)
             return;
+        Gateway.States.Activate(Clock.Now);
         foreach (Device device in Io.Devices)
             device.Start();
         Native.esp_eal_show_errors();
@@ -63,24 +66,39 @@ internal sealed class Appliance : IDisposable
 
     public void Maintain(long now)
     {
+        // Each failure allocates, so a broken disk is tried less often.
+        if (now < _retryAt)
+            return;
         try
         {
             Gateway.Maintain(now);
-            _lacksIvs = false;
+            _retryAt = 0;
         }
         catch (IOException error)
         {
-            if (!_lacksIvs)
-                Console.Error.WriteLine($"esp: cannot reserve more IVs; sending stops when they run out: {error.Message}");
-            _lacksIvs = true;
+            if (_retryAt == 0)
+                Complain("sending will stop when the reserved numbers run out", error);
+            _retryAt = now + (Clock.Second / 2);
         }
     }
 
     public void Dispose()
     {
         _workers?.Dispose();
+        try
+        {
+            Gateway.Database.Abandon();
+            Gateway.States.Close(Clock.Now);
+        }
+        catch (IOException error)
+        {
+            Complain("the next start will take this for a crash", error);
+        }
         Io.Dispose();
         Gateway.Dispose();
         _cores.Dispose();
     }
+
+    private static void Complain(string consequence, IOException error) =>
+        Console.Error.WriteLine($"esp: cannot write to the state directory, so {consequence}: {error.Message}");
 }

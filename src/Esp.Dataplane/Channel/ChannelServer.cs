@@ -46,7 +46,7 @@ internal sealed unsafe partial class ChannelServer : IDisposable
 
     public void Run()
     {
-        for (long until = Clock.Now + Patience; WaitToRead(_listener, until); until = Clock.Never)
+        for (long until = Clock.Now + Patience; WaitFor(_listener, SelectMode.SelectRead, until); until = Clock.Never)
         {
             using Socket client = _listener.Accept();
             try
@@ -58,6 +58,7 @@ internal sealed unsafe partial class ChannelServer : IDisposable
             {
                 // The control plane has gone, and the next one will ask again.
             }
+            _requests.Appliance?.Gateway.Database.Abandon();
             if (!IsStarted)
                 return;
         }
@@ -72,12 +73,14 @@ internal sealed unsafe partial class ChannelServer : IDisposable
     [LibraryImport("libc")]
     private static partial int umask(int mask);
 
-    private static void Send(Socket client, ReplyStatus status, ReadOnlySpan<byte> body)
+    private void Send(Socket client, ReplyStatus status, ReadOnlySpan<byte> body)
     {
         MessageHeader header = new(MessageHeader.CurrentVersion, (ushort)status, body.Length);
         client.Send(new ReadOnlySpan<byte>(&header, sizeof(MessageHeader)));
-        while (!body.IsEmpty)
-            body = body[client.Send(body)..];
+
+        // In pieces that fit, so that a control plane which has stopped reading cannot hold up the upkeep.
+        while (!body.IsEmpty && WaitFor(client, SelectMode.SelectWrite, Clock.Never))
+            body = body[client.Send(body[..Math.Min(body.Length, 32 << 10)])..];
     }
 
     private bool ServeOne(Socket client)
@@ -111,7 +114,9 @@ internal sealed unsafe partial class ChannelServer : IDisposable
     {
         while (!bytes.IsEmpty)
         {
-            int count = WaitToRead(client, Clock.Never) ? client.Receive(bytes, SocketFlags.None, out _) : 0;
+            if (!WaitFor(client, SelectMode.SelectRead, Clock.Never))
+                return false;
+            int count = client.Receive(bytes, SocketFlags.None, out _);
             if (count <= 0)
                 return false;
             bytes = bytes[count..];
@@ -119,7 +124,7 @@ internal sealed unsafe partial class ChannelServer : IDisposable
         return true;
     }
 
-    private bool WaitToRead(Socket socket, long until)
+    private bool WaitFor(Socket socket, SelectMode mode, long until)
     {
         for (long now = Clock.Now; !_isStopping && now < until; now = Clock.Now)
         {
@@ -128,7 +133,7 @@ internal sealed unsafe partial class ChannelServer : IDisposable
                 _nextUpkeep = now + UpkeepInterval;
                 _requests.Appliance?.Maintain(now);
             }
-            if (socket.Poll((int)((_nextUpkeep - now) / 1000) + 1000, SelectMode.SelectRead))
+            if (socket.Poll((int)((_nextUpkeep - now) / 1000) + 1000, mode))
                 return true;
         }
         return false;

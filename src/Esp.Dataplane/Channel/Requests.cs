@@ -64,6 +64,9 @@ internal sealed unsafe class Requests : IDisposable
         switch (request)
         {
             case Request.Apply: gateway.Database.Apply(body, Clock.Now); break;
+            case Request.Prepare: gateway.Database.Prepare(body, Clock.Now); break;
+            case Request.Commit: gateway.Database.Commit(Clock.Now); break;
+            case Request.Abort: gateway.Database.Abandon(); break;
             case Request.Mark: gateway.Database.Mark(); break;
             case Request.Sweep: gateway.Database.Sweep(); break;
             case Request.Start: appliance.Start(); break;

@@ -1,5 +1,6 @@
 namespace Esp.Model;
 
+// The values of these two are part of an SA's stored identity: add new ones at the end.
 internal enum Cipher : byte
 {
     Null, AesGcm8, AesGcm12, AesGcm16, AesCcm8, AesCcm12, AesCcm16, AesGmac, ChaCha20Poly1305, AesCbc, AesCtr,

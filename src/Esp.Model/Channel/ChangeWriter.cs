@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Security.Cryptography;
 
@@ -25,7 +26,11 @@ internal sealed class ChangeWriter : IDisposable
     /// <summary>The same bytes, for an asynchronous write.</summary>
     public ReadOnlyMemory<byte> Memory => _bytes.AsMemory(0, _length);
 
-    public void Put(in SaSpec sa) => Add(EntryKind.Sa, isDeletion: false, in sa);
+    public void Put(in SaSpec sa)
+    {
+        Add(EntryKind.Sa, isDeletion: false, in sa);
+        MemoryMarshal.AsRef<SaSpec>(_bytes.AsSpan(_length - Unsafe.SizeOf<SaSpec>())).Identity = sa.ComputeIdentity();
+    }
 
     public void Put(in RouteSpec route) => Add(EntryKind.Route, isDeletion: false, in route);
 

@@ -25,7 +25,10 @@ internal enum Request : ushort
     /// <summary>No body. Deletes the entries that are still marked.</summary>
     Sweep,
 
-    /// <summary>No body. Starts the ports and the workers, unless they run already.</summary>
+    /// <summary>
+    /// No body. Starts the ports and the workers, unless they run already. The state of the last run's SAs that have not
+    /// been put by now is forgotten.
+    /// </summary>
     Start,
 
     /// <summary>An <see cref="AuditSpec"/>.</summary>
@@ -48,6 +51,18 @@ internal enum Request : ushort
 
     /// <summary>No body. Replies the <see cref="EventRecord"/>s that have gathered since the last call.</summary>
     TakeEvents,
+
+    /// <summary>
+    /// The part of <see cref="Apply"/> that can fail. The changes wait, unseen, for <see cref="Commit"/>; they are
+    /// abandoned by <see cref="Abort"/>, by any other change, and when the connection ends.
+    /// </summary>
+    Prepare,
+
+    /// <summary>No body. Cannot fail after a <see cref="Prepare"/>.</summary>
+    Commit,
+
+    /// <summary>No body.</summary>
+    Abort,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

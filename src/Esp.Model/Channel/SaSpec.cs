@@ -1,8 +1,12 @@
+using System.Buffers.Binary;
+using System.Security.Cryptography;
+
 namespace Esp.Model;
 
 /// <summary>
 /// A validated SA, with every default filled in. Putting an id again with the same direction, SPI, keys and ESN keeps
-/// its counters, window and age, and ignores <see cref="Sequence"/>; otherwise it is a new SA.
+/// its counters, window and age, and ignores <see cref="Sequence"/>; otherwise it is a new SA. Before
+/// <see cref="Request.Start"/>, such an SA likewise goes on from where the last run left it, if that is further.
 /// </summary>
 internal struct SaSpec
 {
@@ -16,6 +20,27 @@ internal struct SaSpec
 
     /// <summary>The last number sent, or the highest seen.</summary>
     public ulong Sequence;
+
+    /// <summary>Finds the SA's state again after a restart. <see cref="ChangeWriter"/> fills it in.</summary>
+    public UInt128 Identity;
+
+    /// <summary>A digest of all that makes an SA the same one. It is stored, so how it is made must never change.</summary>
+    public readonly UInt128 ComputeIdentity()
+    {
+        Span<byte> input = stackalloc byte[Name.MaxBytes + 8 + 128];
+        input.Clear();
+        ((ReadOnlySpan<byte>)Id).CopyTo(input);
+        Span<byte> rest = input[Name.MaxBytes..];
+        BinaryPrimitives.WriteUInt32LittleEndian(rest, Settings.Spi);
+        (rest[4], rest[5]) = ((byte)Settings.Direction, (byte)((Settings.Esn ? 128 : 0) | Keys.KeyAndSalt.Length));
+        (rest[6], rest[7]) = ((byte)Keys.Cipher, (byte)Keys.Integrity);
+        Keys.KeyAndSalt.CopyTo(rest[8..]);
+        Keys.IntegrityKey.CopyTo(rest[72..]);
+        Span<byte> digest = stackalloc byte[SHA256.HashSizeInBytes];
+        SHA256.HashData(input, digest);
+        CryptographicOperations.ZeroMemory(input);
+        return BinaryPrimitives.ReadUInt128LittleEndian(digest) | 1;
+    }
 }
 
 /// <summary>An SA apart from its names and keys.</summary>

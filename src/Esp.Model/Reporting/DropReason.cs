@@ -4,8 +4,8 @@ namespace Esp.Model;
 internal enum DropReason : byte
 {
     NoSa, Replay, Integrity, Malformed, Fragment, NoPolicy, SelectorMismatch, SequenceOverflow, Expired, TooBig,
-    Discard, Unprotected, Encapsulation, Ecn, NoRoute, NoNeighbor, Ttl, Martian, NotForUs, NotIp, NoIv, RateLimit,
-    QueueFull, NoBuffer,
+    Discard, Unprotected, Encapsulation, Ecn, NoRoute, NoNeighbor, Ttl, Martian, NotForUs, NotIp, NoIv, Unreserved,
+    RateLimit, QueueFull, NoBuffer,
 
     /// <summary>Not a reason: the packet goes on. Also the number of reasons.</summary>
     None,
@@ -37,6 +37,7 @@ internal sealed record DropInfo(DropReason Reason, string Name, string Descripti
         new(DropReason.NotForUs, "not-for-us", "For another MAC address or VLAN, or a service that the gateway lacks."),
         new(DropReason.NotIp, "not-ip", "The frame is neither IP nor ARP."),
         new(DropReason.NoIv, "no-iv", "No fresh IVs could be recorded in the state directory."),
+        new(DropReason.Unreserved, "unreserved", "No more sequence numbers could be reserved in the state directory."),
         new(DropReason.RateLimit, "rate-limit", "More traffic than a constant-rate SA sends."),
         new(DropReason.QueueFull, "queue-full", "A transmit queue, or the queue for rare packets, is full."),
         new(DropReason.NoBuffer, "no-buffer", "No packet buffer is free."),
