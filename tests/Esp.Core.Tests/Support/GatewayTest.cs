@@ -26,7 +26,13 @@ public abstract class GatewayTest : IDisposable
     public void Dispose()
     {
         Close();
+        CleanUp();
         GC.SuppressFinalize(this);
+    }
+
+    /// <summary>Runs once the gateway is gone.</summary>
+    private protected virtual void CleanUp()
+    {
     }
 
     /// <summary>Installs <see cref="In"/>, <see cref="Out"/> and the usual policy.</summary>

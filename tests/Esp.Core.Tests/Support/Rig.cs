@@ -10,7 +10,8 @@ internal sealed unsafe class Rig : IDisposable
     private readonly ulong[] _dropsTaken = new ulong[(int)DropReason.None];
     private int _openBursts;
 
-    public Rig(int lanMtu = 1500, int wanMtu = 1500, int wanVlan = 0, int workers = 1, IvLedger? ledger = null)
+    public Rig(int lanMtu = 1500, int wanMtu = 1500, int wanVlan = 0, int workers = 1, IvLedger? ledger = null,
+        Func<NativeHeap, SaStates>? states = null)
     {
         PortSpec[] ports =
         [
@@ -18,7 +19,7 @@ internal sealed unsafe class Rig : IDisposable
             Port(Wan, wanMtu, wanVlan, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64"),
             Port(OtherLan, lanMtu, 0, "198.18.2.1/24"),
         ];
-        Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new());
+        Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new(), states: states);
         Apply(Changes.Route("0.0.0.0/0", Wan, Router(4)), Changes.Route("::/0", Wan, Router(6)),
             Changes.Neighbor(Router(4), Wan, RouterMac), Changes.Neighbor(Router(6), Wan, RouterMac),
             Changes.Neighbor(Host(4), Lan, HostMac), Changes.Neighbor(Host(6), Lan, HostMac));
