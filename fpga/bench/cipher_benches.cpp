@@ -132,7 +132,7 @@ BENCH(published_packets_seal_and_open)
 {
     std::string json = read_external("../shared/data/esp/known-answers.json");
     unsigned tried = 0;
-    for (size_t at = 0; (at = json.find("\"name\":", at + 1)) != std::string::npos;) {
+    for (size_t at = 0; (at = json.find("\"cipher\":", at + 1)) != std::string::npos;) {
         std::string vector = json.substr(at);
         if (field(vector, "cipher") == "aes-gcm" && field(vector, "icv_len") == "16"
             && field(vector, "key").size() != 48) {

@@ -39,7 +39,7 @@ module esp_receiver #(
   logic [1:0] pause_q;
   logic testing_q, open, take, last, fits;
 
-  assign open = room_i && !pause_q[0];
+  assign open = room_i && !(last && pause_q[0]);
   assign ready_o = open && !testing_q;
   assign take = open && (testing_q || valid_i);
   assign data = !testing_q ? data_i : beat_q[0] ? test_frame_i[1023:512] : test_frame_i[511:0];
@@ -52,7 +52,7 @@ module esp_receiver #(
   always_ff @(posedge clk_i) begin
     push_o <= take && fits;
     done_o <= take && last;
-    pause_q <= take && last ? {beat_q == 8'd0, beat_q <= 8'd1} : pause_q >> 1;
+    pause_q <= take && last ? 2'b11 : pause_q >> 1;
     if (take ? last : beat_q == '0 && !testing_q) testing_q <= test_i && !testing_q;
     if (take) begin
       data_o <= data;

@@ -54,7 +54,8 @@ internal sealed record TestSa
         byte[] iv = RandomNumberGenerator.GetBytes(8), payload = RandomNumberGenerator.GetBytes(length);
         byte[] text = new byte[length], icv = new byte[16];
         using var gcm = new AesGcm(Key[..^4], icv.Length);
-        gcm.Encrypt([.. Key[^4..], .. iv], payload, text, icv, [.. Big(Spi, 4), .. Big(sequence, Esn ? 8 : 4)]);
+        byte[] nonce = [.. Key[^4..], .. iv], aad = [.. Big(Spi, 4), .. Big(sequence, Esn ? 8 : 4)];
+        gcm.Encrypt(nonce, payload, text, icv, aad);
         byte[] front = [.. Headers((uint)length + 32), .. Big(Spi, 4), .. Big(sequence, 4), .. iv];
         return ([.. front, .. payload, .. icv], [.. front, .. text, .. icv]);
     }
