@@ -9,7 +9,11 @@ internal static partial class SafeText
     /// <summary>Hides what could be a misplaced key, and escapes what could steer a terminal.</summary>
     public static string Show(string text) => text.Length > Name.MaxBytes || KeyLike().IsMatch(text)
         ? "(hidden)"
-        : string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
+        : Escape(text);
+
+    /// <summary>For text that holds no key, such as a reply of the API.</summary>
+    public static string Escape(string text) =>
+        string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
 
     private static bool IsInvisible(char c) =>
         char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
