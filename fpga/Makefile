@@ -20,12 +20,13 @@ all: bench card
 bench: $(OUT)/esp-fpga-bench
 card: $(OUT)/esp-fpga-card
 
-# Registers and RAM start with random contents, so that a missing reset shows. Loops stay loops, which compiles faster.
+# Registers and RAM start with random contents, so that a missing reset shows.
 $(MODEL)/Vesp_core.h: $(RTL) Makefile
 	rm -rf $(MODEL)
 	@mkdir -p $(MODEL)
 	$(VERILATOR) --cc --Mdir $(MODEL) --x-initial unique --x-assign 0 --output-split 0 --output-split-cfuncs 1000 $(RTL)
 
+# Two translation units, because each pays seconds for Verilator's headers.
 $(MODEL)/fast.o: $(MODEL)/Vesp_core.h
 	cat $$(ls $(MODEL)/V*.cpp | grep -v 'Slow\|Syms') | $(CXX) -std=c++17 -O1 -w $(INCLUDES) -x c++ -c - -o $@
 
@@ -33,8 +34,8 @@ $(MODEL)/slow.o: $(MODEL)/Vesp_core.h
 	cat $(MODEL)/V*Slow.cpp $(MODEL)/V*Syms.cpp $(RUNTIME)/verilated.cpp $(RUNTIME)/verilated_threads.cpp \
 		| $(CXX) -std=c++17 -O0 -w $(INCLUDES) -x c++ -c - -o $@
 
-$(OUT)/sim/core.o tidy-sim/core.cpp: $(MODEL)/Vesp_core.h
-$(OUT)/card/port.o tidy-card/port.cpp: FLAGS += $(DPDK)
+$(OUT)/sim/core.o sim/core.tidy: $(MODEL)/Vesp_core.h
+$(OUT)/card/port.o card/port.tidy: FLAGS += $(DPDK)
 $(OUT)/%.o: %.cpp $(wildcard */*.h)
 	@mkdir -p $(@D)
 	$(CXX) $(FLAGS) -c $< -o $@
@@ -48,9 +49,10 @@ $(OUT)/esp-fpga-card: $(call objects,card) $(call objects,sim) $(MODEL)/fast.o $
 lint: lint-rtl lint-cpp
 lint-rtl:
 	$(VERILATOR) --lint-only $(RTL)
-lint-cpp: $(SOURCES:%=tidy-%)
-tidy-%: %
-	clang-tidy --quiet $< -- $(FLAGS)
+lint-cpp: $(SOURCES:.cpp=.tidy)
+# At full depth, the analyser spends minutes inside the standard library.
+%.tidy: %.cpp
+	clang-tidy --quiet $< -- $(FLAGS) -Xclang -analyzer-config -Xclang mode=shallow,max-nodes=10000
 
 $(OUT)/netlist.json: $(RTL) synth/synth.ys
 	@mkdir -p $(@D)

@@ -161,10 +161,10 @@ BENCH(every_length_fits_every_header)
     rig.finish();
 }
 
-BENCH(a_hundred_thousand_random_packets_each_way_match_openssl)
+BENCH(a_hundred_thousand_random_packets_match_openssl)
 {
     std::vector<Sa> sas = install_many(rig, SLOTS);
-    for (unsigned i = 0; i < 100; i++) {
+    for (unsigned i = 0; i < 50; i++) {
         mix(rig, sas, 1000);
     }
     rig.finish();

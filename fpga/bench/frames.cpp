@@ -138,7 +138,8 @@ Packet make_packet(const Sa &sa, uint64_t sequence, const Bytes &iv, const Bytes
     Bytes text(payload.size());
     Bytes icv(ICV_SIZE);
     int count = 0;
-    Cipher cipher = start(sa.key.size() == 32 ? EVP_aes_256_gcm() : EVP_aes_128_gcm(), sa.key, join(sa.salt, iv).data());
+    const EVP_CIPHER *algorithm = sa.key.size() == 32 ? EVP_aes_256_gcm() : EVP_aes_128_gcm();
+    Cipher cipher = start(algorithm, sa.key, join(sa.salt, iv).data());
     update(cipher, nullptr, join(spi, big_endian(sequence, sa.esn ? 8 : 4)));
     update(cipher, text.data(), payload);
     succeed(EVP_EncryptFinal_ex(cipher.get(), icv.data(), &count));

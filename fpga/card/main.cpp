@@ -65,7 +65,8 @@ int main(int count, char **arguments)
         Ports ports;
         if (count == 4) {
             Port::start_dpdk();
-            ports = {std::make_unique<Port>(arguments[2]), std::make_unique<Port>(arguments[3])};
+            ports[OUTBOUND] = std::make_unique<Port>(arguments[2]);
+            ports[INBOUND] = std::make_unique<Port>(arguments[3]);
         }
         run(arguments[1], ports);
         return 0;

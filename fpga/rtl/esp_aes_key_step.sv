@@ -16,11 +16,15 @@ module esp_aes_key_step (
         ^ {4{(rotate_i ? {word[7:0], word[31:8]} : word) ^ {24'b0, constant_i}}};
   endfunction
 
+  logic [31:0] substituted;
+
+  esp_sub_word u_sub (.valid_i, .word_i(newer_i[127:96]), .word_o(substituted));
+
   always_ff @(posedge clk_i) begin
     if (valid_i) begin
       older_o <= newer_i;
       if (skip_i) newer_o <= newer_i;
-      else newer_o <= expand(aes256_i ? older_i : newer_i, esp_math_pkg::sub_word(newer_i[127:96]));
+      else newer_o <= expand(aes256_i ? older_i : newer_i, substituted);
     end
   end
 endmodule

@@ -12,10 +12,14 @@ package esp_math_pkg;
     256'he1f89811_69d98e94_9b1e87e9_ce5528df_8ca1890d_bfe64268_41992d0f_b054bb16
   };
 
+  // Choosing a word and then a byte of it simulates without a branch.
   function automatic logic [31:0] sub_word(input logic [31:0] word);
     /* verilator no_inline_task */
-    sub_word = {Sbox[{~word[31:24], 3'b0}+:8], Sbox[{~word[23:16], 3'b0}+:8],
-                Sbox[{~word[15:8], 3'b0}+:8], Sbox[{~word[7:0], 3'b0}+:8]};
+    logic [31:0] four;
+    for (int i = 0; i < 32; i += 8) begin
+      four = Sbox[{~word[i+2+:6], 5'b0}+:32];
+      sub_word[i+:8] = four[{~word[i+:2], 3'b0}+:8];
+    end
   endfunction
 
   // FIPS 197 5.1.3

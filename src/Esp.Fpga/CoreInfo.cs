@@ -7,7 +7,7 @@ namespace Esp.Fpga;
 /// <param name="MaxFrame">In bytes, from the Ethernet header on, without mark or FCS.</param>
 internal readonly record struct CoreInfo(int Major, int Minor, int Slots, int IndexRows, int MaxFrame);
 
-/// <summary>Frames since the core's last reset. Each frame counts in exactly one; the self-test's count in none.</summary>
+/// <summary>Frames since the last reset. Each counts in exactly one; the self-test's count in none.</summary>
 /// <param name="Sealed">Encrypted and sent.</param>
 /// <param name="PassedOut">Unmarked, and sent untouched.</param>
 /// <param name="NoSa">Marked for an SA that the core lacks, and dropped.</param>

@@ -29,7 +29,8 @@ internal readonly unsafe struct SelfTest(FpgaCore core, IRegisters registers)
         {
             RandomNumberGenerator.Fill(key);
             var keys = new KeyMaterial(Cipher.AesGcm16, round % 2 == 0 ? key : key[16..]);
-            var inbound = new SaSettings { Direction = Direction.In, Spi = Spi, Esn = round % 4 < 2, ReplayWindow = 64 };
+            var inbound = new SaSettings { Direction = Direction.In, Spi = Spi, ReplayWindow = 64 };
+            inbound.Esn = round % 4 < 2;
             SaSettings outbound = inbound with { Direction = Direction.Out };
             uint high = inbound.Esn ? (uint)Random.Shared.Next() : 0;
             if (!core.TryReserve(outbound, out CoreSlot sealer))

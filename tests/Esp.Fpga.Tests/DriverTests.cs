@@ -117,7 +117,8 @@ public sealed class DriverTests : IDisposable
     {
         public uint Read(Register register) => inner.Read(register);
 
-        public void Write(Register register, uint value) => inner.Write(register, value ^ (register == broken ? 4u : 0));
+        public void Write(Register register, uint value) =>
+            inner.Write(register, value ^ (register == broken ? 4u : 0));
 
         public void Dispose() => inner.Dispose();
     }

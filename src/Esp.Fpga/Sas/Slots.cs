@@ -2,7 +2,7 @@ using Esp.Model;
 
 namespace Esp.Fpga;
 
-/// <summary>One SA's tenancy of a slot. No two get the same generation, and none gets 0, so default is no slot.</summary>
+/// <summary>One SA's tenancy of a slot. Generations are unique and never 0, so default is no slot.</summary>
 internal readonly record struct CoreSlot(Direction Direction, ushort Number, uint Generation)
 {
     public bool IsNone => Generation == 0;
@@ -13,8 +13,10 @@ internal sealed class Slots(Direction direction, int count)
 {
     private readonly uint[] _generations = new uint[count];
     private readonly bool[] _isWritten = new bool[count];
-    private uint _lastGeneration;
     private int _next;
+
+    /// <summary>A random start, so that frames still queued from an earlier driver's time match nothing.</summary>
+    private uint _lastGeneration = (uint)Random.Shared.Next();
 
     public int Free { get; private set; } = count;
 
