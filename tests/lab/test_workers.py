@@ -1,5 +1,8 @@
 """Several workers, and more traffic than the workers can carry."""
 
+import os
+import signal
+
 import pytest
 from dissect import esp_packets
 from scapy.layers.ipsec import ESP
@@ -8,6 +11,18 @@ from lab.gateway import CORES
 from lab.sas import AES_GCM, Suite
 from lab.traffic import Flow, NumberedTraffic, iperf
 from lab.waiting import wait_until
+
+
+def all_workers_share_a_backlog(gateway, flow):
+    """Workers without a queue of their own help only with a backlog. Pausing the dataplane makes one on any machine."""
+    [dataplane], backlog = gateway.dataplane_ids(), [bytes(1000)] * 800
+    os.kill(dataplane, signal.SIGSTOP)
+    for payload in backlog:
+        flow.send(payload)
+    os.kill(dataplane, signal.SIGCONT)
+
+    assert [flow.receive() for _ in backlog] == backlog
+    return all(worker["encrypted"] for worker in gateway.api.get("counters")["workers"])
 
 
 @pytest.mark.skipif(len(CORES) < 2, reason="needs two cores")
@@ -24,8 +39,7 @@ def test_two_workers_share_an_sa(new_pair, watch, queues, spreading):
 
     # Linux picks the queue by a hash of the flow.
     with NumberedTraffic(*(Flow(west, east) for _ in range(24)), Flow(east, west)) as traffic:
-        wait_until("both workers have encrypted",
-                   lambda: all(worker["encrypted"] for worker in west.api.get("counters")["workers"]))
+        wait_until("both workers have encrypted", lambda: all_workers_share_a_backlog(west.gateway, Flow(west, east)))
         new_pair.add_sas()
         traffic.let_pass(1000)
 
