@@ -136,10 +136,12 @@ public sealed unsafe class RestartTests : GatewayTest
         Rig.Wait(DurableSaStates.CheckpointInterval);
         CopyMachine(Ending.PowerCut);
         Start(many);
-        Assert.Equal(many.Select((sa, i) => i < 100 ? 0 : (ulong)sa.Settings.Spi), many.Select(sa => Rig.StatusOf(sa).Sequence));
+        Assert.Equal(many.Select((sa, i) => i < 100 ? 0 : (ulong)sa.Settings.Spi),
+            many.Select(sa => Rig.StatusOf(sa).Sequence));
     }
 
-    [Theory, InlineData(0), InlineData(20), InlineData(64), InlineData(150), InlineData(4095), InlineData(-1), InlineData(-4096)]
+    [Theory, InlineData(0), InlineData(20), InlineData(64), InlineData(150), InlineData(4095), InlineData(-1),
+        InlineData(-4096)]
     public void A_changed_or_cut_file_stops_the_start(int at)
     {
         Boot();
@@ -150,7 +152,8 @@ public sealed unsafe class RestartTests : GatewayTest
             bytes[at] ^= 1;
         File.WriteAllBytes(path, at >= 0 ? bytes : bytes[..^-at]);
         using NativeHeap heap = new();
-        Assert.Contains($"{path} is damaged", Assert.Throws<IOException>(() => new DurableSaStates(heap, State, Memory)).Message);
+        Assert.Contains($"{path} is damaged", Assert.Throws<IOException>(() => new DurableSaStates(heap, State, Memory))
+            .Message);
     }
 
     [Fact]
@@ -188,12 +191,20 @@ public sealed unsafe class RestartTests : GatewayTest
 
     [Fact]
     public void An_identity_is_made_as_it_was_when_it_was_first_stored() =>
-        Assert.Equal(UInt128.Parse("d952bba80f35ca035898228d44b5fb3f", System.Globalization.NumberStyles.HexNumber, null),
-            new SaSpec { Id = new("a"), Keys = new(Cipher.AesGcm16, new byte[20]), Settings = new() { Spi = 256 } }.ComputeIdentity());
+        Assert.Equal(UInt128.Parse("d952bba80f35ca035898228d44b5fb3f", System.Globalization.NumberStyles.HexNumber,
+            null),
+            new SaSpec
+            {
+                Id = new("a"),
+                Keys = new(Cipher.AesGcm16, new byte[20]),
+                Settings = new() { Spi = 256 }
+            }.ComputeIdentity());
 
-    private protected override void CleanUp() => _machines.ForEach(machine => Directory.Delete(machine, recursive: true));
+    private protected override void CleanUp() =>
+        _machines.ForEach(machine => Directory.Delete(machine, recursive: true));
 
-    private SentFrame[] Receive(params ulong[] numbers) => Rig.FromWan([.. numbers.Select(n => In.Protect(Response(4), n))]);
+    private SentFrame[] Receive(params ulong[] numbers) =>
+        Rig.FromWan([.. numbers.Select(n => In.Protect(Response(4), n))]);
 
     private void NewMachine()
     {

@@ -13,14 +13,14 @@ public sealed unsafe class ClassifierTests : GatewayTest
         CloseAddresses.Prefixes.Array[1, 3], CloseAddresses.Prefixes.Array[1, 3],
         Seeded.OneOf<byte?>(null, Tcp, Udp, Udp), Ports, Ports,
         (id, priority, local, remote, protocol, localPorts, remotePorts) =>
-            new TestPolicy($"{id}", PolicyAction.Discard, priority)
-        {
-            Local = local,
-            Remote = remote,
-            Protocol = protocol,
-            LocalPorts = protocol is null ? [] : localPorts,
-            RemotePorts = protocol is null ? [] : remotePorts,
-        });
+            new TestPolicy(id % 2 == 0 ? $"{id}" : $"alike-{id}", PolicyAction.Discard, priority)
+            {
+                Local = local,
+                Remote = remote,
+                Protocol = protocol,
+                LocalPorts = protocol is null ? [] : localPorts,
+                RemotePorts = protocol is null ? [] : remotePorts,
+            });
 
     private static readonly Gen<byte[]> Traffic = Seeded.OneOf(4, 6).SelectMany(version =>
         Gen.Select(CloseAddresses.Of(version), CloseAddresses.Of(version), Seeded.OneOf(Tcp, Udp, 47), Gen.Int[0, 9],
@@ -41,13 +41,13 @@ public sealed unsafe class ClassifierTests : GatewayTest
                 model.Remove(policy.Id);
 
             TestPolicy[] ordered = [.. model.Values.OrderBy(p => p.Priority).ThenBy(p => p.Id, StringComparer.Ordinal)];
-            foreach ((int index, byte[] ip) in packets.Index())
-            {
-                Direction direction = index % 2 == 0 ? Direction.In : Direction.Out;
-                string? expected = ordered.FirstOrDefault(Matcher(ip, direction))?.Id;
-                Assert.Equal(expected, Classify(ip, direction));
-                outcomes.Add(expected);
-            }
+            Direction direction = choice % 2 == 0 ? Direction.In : Direction.Out;
+
+            // Neighbours in a burst may share a probe, so each packet is followed by one between the same hosts.
+            byte[][] burst = [.. packets.SelectMany(ip => (byte[][])[ip, ip.With(ip.Version() == 4 ? 9 : 6, Udp)])];
+            string?[] expected = [.. burst.Select(ip => ordered.FirstOrDefault(Matcher(ip, direction))?.Id)];
+            Assert.Equal(expected.Zip(expected), Classify(burst, direction));
+            outcomes.UnionWith(expected);
         }
         Assert.True(outcomes.Contains(null) && outcomes.Count > 50);
     }
@@ -66,14 +66,22 @@ public sealed unsafe class ClassifierTests : GatewayTest
             ranges is [] || ranges.Any(r => r.First <= port && port <= r.Last);
     }
 
-    private string? Classify(byte[] ip, Direction direction)
+    /// <summary>Each packet's policy as it is found in a burst, and alone.</summary>
+    private (string? InBurst, string? Alone)[] Classify(byte[][] burst, Direction direction)
     {
-        fixed (byte* bytes = ip)
+        Classifier classifier = Rig.Gateway.Policies.Classifier;
+        View view = Rig.Gateway.View;
+        byte* bytes = stackalloc byte[burst.Length * 64];
+        Packet* packets = stackalloc Packet[burst.Length];
+        Rule** rules = stackalloc Rule*[burst.Length];
+        foreach ((int i, byte[] ip) in burst.Index())
         {
-            Packet packet;
-            Assert.True(IpParser.Parse(null, bytes, ip.Length, ip.Version(), 0, &packet));
-            Rule* rule = Rig.Gateway.Policies.Classifier.Classify(&packet, direction, Rig.Gateway.View);
-            return rule == null ? null : rule->Policy->Entry.Id.ToString();
+            ip.CopyTo(new Span<byte>(bytes + (64 * i), 64));
+            Assert.True(IpParser.Parse(null, bytes + (64 * i), ip.Length, ip.Version(), 0, packets + i));
         }
+        classifier.Classify(packets, burst.Length, direction, view, rules);
+        return [.. burst.Select((_, i) => (IdOf(rules[i]), IdOf(classifier.Classify(packets + i, direction, view))))];
+
+        static string? IdOf(Rule* rule) => rule == null ? null : rule->Policy->Entry.Id.ToString();
     }
 }

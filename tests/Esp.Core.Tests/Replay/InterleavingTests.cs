@@ -28,6 +28,6 @@ public sealed class InterleavingTests
         File.Copy(Repository.File("tests/Esp.Core.Tests/Replay/ReplayWindow.pml"), scratch.PathOf("model.pml"));
         scratch.Run("spin", $"-D{variant}", "-a", "model.pml");
         scratch.Run("gcc", "-DSAFETY", "-w", "-o", "pan", "pan.c");
-        return scratch.Run(scratch.PathOf("pan"), "-n", "-w22");
+        return scratch.Run(scratch.PathOf("pan"), "-n", "-w20");
     }
 }

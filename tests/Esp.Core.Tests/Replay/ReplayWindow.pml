@@ -64,16 +64,8 @@ inline raise_top() {
     od
 }
 
-active [THREADS] proctype worker() {
-    byte first, last, known, word, fresh;
-
-    atomic {
-        select(first : 1 .. LAST);
-        if
-        :: last = first
-        :: first % BLOCK == 0 -> last = first + 1
-        fi
-    }
+proctype worker(byte first, last) {
+    byte known, word, fresh;
 
     /* Check. A run's other number is treated alike, so one stands for both. */
     known = top;
@@ -122,4 +114,19 @@ active [THREADS] proctype worker() {
 #endif
 done:
     atomic { first = 0; last = 0; known = 0; word = 0; fresh = 0 }
+}
+
+/* The threads are alike, so it is enough to hand out their runs in rising order. */
+init {
+    byte thread, first = 1;
+    atomic {
+        for (thread : 1 .. THREADS) {
+            do
+            :: first < LAST -> first++
+            :: run worker(first, first); break
+            :: first % BLOCK == 0 -> run worker(first, first + 1); break
+            od
+        }
+        first = 0
+    }
 }

@@ -23,8 +23,15 @@ public sealed unsafe class ReplayWindowTests : IDisposable
             ulong top = start;
             foreach ((int kind, int near, uint far, int run) in steps)
             {
-                long distance = near + kind switch { < 4 => 0L, < 6 => -width, 6 => -(far % width), 7 =>
-                    far % (3 * width), 8 => width, _ => far };
+                long distance = near + kind switch
+                {
+                    < 4 => 0L,
+                    < 6 => -width,
+                    6 => -(far % width),
+                    7 => far % (3 * width),
+                    8 => width,
+                    _ => far
+                };
                 ulong first = distance < 0 && (ulong)-distance > top ? 0 : top + (ulong)distance;
                 int count = Math.Min(run, 32 - (int)(first % 32));
                 bool IsFresh(ulong n) => n > start && !seen.Contains(n) && (n > top || top - n < (ulong)width);

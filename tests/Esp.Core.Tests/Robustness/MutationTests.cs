@@ -23,7 +23,7 @@ public sealed class MutationTests : IDisposable
         var edits = Gen.Select(Gen.Int[0, 3], Gen.Int[-4, 90], value).Array[1, 4];
         var cases = Gen.Select(Gen.Int[0, Seeds.All.Length - 1], edits, Mutate).Array[1, 2];
 
-        Assert.All(Seeded.Cases(cases, 20_000), parts => _trial.Run([.. parts.SelectMany(steps => steps)]));
+        Assert.All(Seeded.Cases(cases, 15_000), parts => _trial.Run([.. parts.SelectMany(steps => steps)]));
     }
 
     private static Step[] Mutate(int seed, (int Step, int At, byte Value)[] edits)

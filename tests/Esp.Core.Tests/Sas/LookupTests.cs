@@ -47,10 +47,10 @@ public sealed class LookupTests : GatewayTest
         AssertDelivered(Response(), Rig.FromWan(In.Protect(Response(), 1)));
     }
 
-    private static TestSa Sharing(SaLookup lookup, string source, string destination) =>
-        new($"{lookup}", TestSa.Inbound()
-            .Settings with { Lookup = lookup, Source = AddressOf(source), Destination = AddressOf(destination) })
-        {
-            Keys = TestSa.KeysFor(Cipher.AesGcm16, seed: (int)lookup),
-        };
+    private static TestSa Sharing(SaLookup lookup, string source, string destination)
+    {
+        TestSa sa = TestSa.Inbound() with { Id = $"{lookup}" };
+        return (sa with { Keys = TestSa.KeysFor(Cipher.AesGcm16, seed: (int)lookup) })
+            .With(s => s with { Lookup = lookup, Source = AddressOf(source), Destination = AddressOf(destination) });
+    }
 }

@@ -3,9 +3,13 @@ namespace Esp.Core.Tests;
 /// <summary>Writes transactions.</summary>
 internal static class Changes
 {
-    public static RouteSpec Route(string to, int port, string? via = null) =>
-        new() { Id = new($"{to}@{port}"), To = PrefixOf(to), Port = port, Via = via is null ? default
-            : AddressOf(via) };
+    public static RouteSpec Route(string to, int port, string? via = null) => new()
+    {
+        Id = new($"{to}@{port}"),
+        To = PrefixOf(to),
+        Port = port,
+        Via = via is null ? default : AddressOf(via),
+    };
 
     public static NeighborSpec Neighbor(string address, int port, string mac) =>
         new() { Id = new(address), Address = AddressOf(address), Port = port, Mac = MacOf(mac) };

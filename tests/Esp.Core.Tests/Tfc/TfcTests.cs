@@ -38,9 +38,8 @@ public sealed class TfcTests : GatewayTest
     [Fact]
     public void Dummies_may_have_random_sizes_and_gaps()
     {
-        Connect(change: s =>
-            s with { Tfc =
-                new() { DummiesPerSecond = 100, DummyMinBytes = 10, DummyMaxBytes = 13, RandomTiming = true } });
+        TfcSettings tfc = new() { DummiesPerSecond = 100, DummyMinBytes = 10, DummyMaxBytes = 13, RandomTiming = true };
+        Connect(change: s => s with { Tfc = tfc });
         SentFrame[][] steps = [.. Enumerable.Range(0, 2000).Select(_ => Rig.Wait(10 * Millisecond, 10 * Millisecond))];
 
         // Eight standard deviations.
