@@ -31,6 +31,7 @@ def main() -> None:
     parser.add_argument("--esp", required=True, help="path of the esp program")
     parser.add_argument("--all", action="store_true", help="run every standard case, not only the headline ones")
     parser.add_argument("--crypto", default="auto", help="esp's engines, such as vaes,intrinsics")
+    parser.add_argument("--device", help="run both gateways in lookaside mode on this, such as crypto_aesni_mb")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=1)
     parser.add_argument("--json", action="store_true", help="print one JSON object a case")
@@ -38,9 +39,10 @@ def main() -> None:
 
     cases = options.cases or [f"{direction}:{case}" for case in HEADLINE + (OTHERS if options.all else [])
                               for direction in ("encrypt", "decrypt")]
-    gateways: dict[str, Gateway] = {"secgw": secgw.measure}
+    gateways: dict[str, Gateway] = {"secgw": lambda load: secgw.measure(load, options.device)}
+    devices = {"cryptoDevices": [options.device]} if options.device else {}
     for engine in options.crypto.split(","):
-        gateways["esp" if engine == "auto" else engine] = Esp(options.esp, {"crypto": engine}).measure
+        gateways["esp" if engine == "auto" else engine] = Esp(options.esp, {"crypto": engine, **devices}).measure
     for case in cases:
         try:
             load = dataclasses.replace(Load.parse(case), seconds=options.seconds)

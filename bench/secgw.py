@@ -40,7 +40,7 @@ def algorithms(load: Load, spi: int) -> str:
     return f"aead_algo {AEAD[load.suite]} aead_key {load.cipher_key(spi).hex(':')}"
 
 
-def command(folder: Path, load: Load) -> list[str]:
+def command(folder: Path, load: Load, device: str | None) -> list[str]:
     family = "ipv6" if "ipv6" in load.options else "ipv4"
     lines = [f"rt {family} dst {load.near(0)} port 0", f"rt {family} dst {load.prefix('198.18.128.0', 17)} port 1"]
     for tunnel in range(load.tunnels):
@@ -49,16 +49,19 @@ def command(folder: Path, load: Load) -> list[str]:
             lines += [f"sp {family} {direction} esp protect {spi} pri 1 src {ends[0]} dst {ends[1]}"
                       " sport 0:65535 dport 0:65535",
                       f"sa {direction} {spi} {algorithms(load, spi)} mode {family}-tunnel src {source}"
-                      f" dst {destination} type cpu-crypto"]
+                      f" dst {destination} type {'no-offload' if device else 'cpu-crypto'}"]
     (folder / "secgw.cfg").write_text("\n".join(lines) + "\n")
-    crypto = "crypto_aesni_gcm" if load.suite.startswith("aes") else "crypto_aesni_mb"
+    crypto = device or ("crypto_aesni_gcm" if load.suite.startswith("aes") else "crypto_aesni_mb")
     return [str(program()), "-l", str(CORE), *EAL, "--vdev", crypto, "--vdev", "net_null0", "--vdev", "net_null1",
             "--", "-p", "3", "-u", "2", "-l", "-w", str(load.replay_window), *(["-e"] if "esn" in load.options else []),
             "--config", f"(0,0,{CORE}),(1,0,{CORE})", "-f", str(folder / "secgw.cfg")]
 
 
-def measure(load: Load) -> Result:
-    """It has no UDP encapsulation in software, so for that case it sends bare ESP, which is less work."""
+def measure(load: Load, device: str | None = None) -> Result:
+    """With a device, in lookaside mode.
+
+    It has no UDP encapsulation in software, so for that case it sends bare ESP, which is less work.
+    """
     load = dataclasses.replace(load, options=load.options - {"udp"})
-    with on_the_wire(lambda folder: command(folder, load), load) as run:
+    with on_the_wire(lambda folder: command(folder, load, device), load) as run:
         return run.result()

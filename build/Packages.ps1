@@ -3,12 +3,13 @@
 $demoPackages = 'python3', 'iproute2', 'ethtool', 'iputils-ping', 'iperf3', 'tcpdump'
 $Packages = @{
     build = 'make', 'gcc', 'clang', 'pkg-config', 'zlib1g-dev', 'libipsec-mb-dev', 'libdpdk-dev', 'dpdk',
-        'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23'
+        'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23',
+        'librte-crypto-ipsec-mb23', 'librte-crypto-openssl23'
     demo  = $demoPackages
     lint  = 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl'
     lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86'
-    wire  = 'dpdk-doc', 'librte-crypto-ipsec-mb23', 'libssl-dev', 'python3-cryptography'
+    wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     synth = 'yosys', 'python3'
     fuzz  = @('afl++')

@@ -4,7 +4,7 @@ CC := clang
 
 # DPDK's headers count as the system's, so that the warnings below judge only this code.
 DPDK := $(subst -I,-isystem ,$(shell pkg-config --cflags libdpdk))
-FLAGS := -std=gnu11 -D_GNU_SOURCE -O3 -g -fPIC -Wall -Wextra -Wshadow -Werror $(DPDK)
+FLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -O3 -g -fPIC -Wall -Wextra -Wshadow -Werror $(DPDK)
 NAMES := $(basename $(wildcard *.c))
 
 .PHONY: all lint

@@ -24,7 +24,7 @@ try
     server.Run();
     return 0;
 }
-catch (DataplaneException error)
+catch (Exception error) when (error is DataplaneException or DeviceLostException)
 {
     Console.Error.WriteLine($"esp: {error.Message}");
     return 1;

@@ -8,14 +8,18 @@ internal static partial class PortReader
     private const int MinIpv6Mtu = 1280;
 
     /// <summary>Empty if any port has a problem.</summary>
-    public static List<Port> Read(Field? field)
+    public static List<Port> Read(Field? field, string folder)
     {
         if (field is null)
             return [];
         int problems = field.Document.ProblemCount;
         List<Port> ports = [];
         foreach (Field item in field.OneOrMore(GatewaySpec.MaxPorts))
-            ports.Add(ReadPort(item.Object("name", "side", "device", "mac", "addresses", "mtu", "vlan"), ports));
+        {
+            Members port = item.Object(
+                "name", "side", "device", "mac", "addresses", "mtu", "vlan", "offload", "registers");
+            ports.Add(ReadOffload(port, ReadPort(port, ports), folder));
+        }
         return field.Document.ProblemCount == problems ? ports : [];
     }
 
@@ -24,7 +28,7 @@ internal static partial class PortReader
         string? name = port.Required("name")?.Id();
         if (earlier.Find(other => other.Name.Equals(name, StringComparison.OrdinalIgnoreCase)) is { } namesake)
             port.Refuse("name", $"is the name of ports[{namesake.Index}] too");
-        string? device = ReadDevice(port.Required("device"));
+        string? device = ReadDevice(port.Required("device"), "net_af_packet0,iface=eth1");
         if (device is not null && earlier.Find(other => DeviceName(other.Device) == DeviceName(device)) is { } owner)
             port.Refuse("device", $"is the device of ports[{owner.Index}] too");
         Side? side = Words.Sides.Read(port.Required("side"));
@@ -34,6 +38,24 @@ internal static partial class PortReader
             port.Refuse("mtu", $"must be at least {MinIpv6Mtu} on a port with an IPv6 address");
         return new Port(earlier.Count, name ?? "", side ?? default, device ?? "", port["mac"]?.Mac() ?? default,
             addresses, mtu, port["vlan"]?.Integer(0, 4094) ?? 0);
+    }
+
+    // A frame marked for the core holds plain text, so a card's registers can only be those of the port's own device.
+    private static Port ReadOffload(Members members, Port port, string folder)
+    {
+        const string Socket = "unix:";
+        PortOffload offload = Words.Offloads.Read(members["offload"]) ?? PortOffload.None;
+        if (offload != PortOffload.None && port.Side == Side.Protected)
+            members.Refuse("offload", "is for unprotected ports, where ESP passes");
+        string? simulated = members["registers"]?.String(LongText.MaxBytes / 2);
+        bool isPci = PciAddress().IsMatch(DeviceName(port.Device));
+        if (simulated is not null && (offload != PortOffload.Fpga || isPci))
+            members.Refuse("registers", "is only for the simulated card: a virtual device with \"offload\": \"fpga\"");
+        else if (offload == PortOffload.Fpga && !isPci && simulated?.StartsWith(Socket, StringComparison.Ordinal) != true)
+            members.Refuse("registers", "must name the simulated card's socket, such as \"unix:card.sock\"");
+        else if (offload == PortOffload.Fpga)
+            port = port with { Registers = isPci ? DeviceName(port.Device) : Socket + Path.GetFullPath(simulated![Socket.Length..], folder) };
+        return port with { Offload = offload };
     }
 
     private static List<Prefix> ReadAddresses(Field? field, List<Port> sameSide)
@@ -56,7 +78,7 @@ internal static partial class PortReader
     }
 
     // A PCI address gets its one full spelling, so that two spellings cannot pass for two devices.
-    private static string? ReadDevice(Field? field)
+    public static string? ReadDevice(Field? field, string example)
     {
         if (field?.String(LongText.MaxBytes - "0000:".Length) is not { } device)
             return null;
@@ -65,11 +87,11 @@ internal static partial class PortReader
             return (pci.Groups["domain"].Success ? "" : "0000:") + name.ToLowerInvariant() + device[name.Length..];
         if (char.IsAsciiLetter(name.FirstOrDefault()))
             return device;
-        field.Refuse("must be a PCI address (0000:3b:00.1) or a virtual device (net_af_packet0,iface=eth1)");
+        field.Refuse($"must be a PCI address (0000:3b:00.1) or a virtual device ({example})");
         return null;
     }
 
-    private static string DeviceName(string device) => device.Split(',')[0];
+    public static string DeviceName(string device) => device.Split(',')[0];
 
     [GeneratedRegex(@"^(?<domain>[0-9a-fA-F]{4,8}:)?[0-9a-fA-F]{2}:[0-9a-fA-F]{2}\.[0-7]$")]
     private static partial Regex PciAddress();

@@ -10,12 +10,20 @@ internal sealed record Settings(
 /// <param name="Cores">Empty for the last CPU that the process may use.</param>
 internal sealed record DataplaneSettings(
     IReadOnlyList<int> Cores, HugePages HugePages, CryptoChoice Crypto, int Queues, Spreading Spreading,
-    int IdleSleepMicroseconds);
+    int IdleSleepMicroseconds)
+{
+    public IReadOnlyList<string> CryptoDevices { get; init; } = [];
+}
 
 /// <param name="Index">Its place in the configuration, by which the dataplane knows it.</param>
 internal sealed record Port(
     int Index, string Name, Side Side, string Device, Mac Mac, IReadOnlyList<Prefix> Addresses, int Mtu, int Vlan)
 {
+    public PortOffload Offload { get; init; }
+
+    /// <summary>Of its FPGA core; empty without one.</summary>
+    public string Registers { get; init; } = "";
+
     public bool Reaches(Address address) => Addresses.Any(own => own.Contains(address));
 }
 

@@ -12,7 +12,7 @@ internal static class SettingsReader
         if (Scalars.FaultOfText(state, LongText.MaxBytes) is { } fault)
             root.Refuse("stateDirectory", $"as a full path, {fault}");
         return new Settings(folder, state, ReadApi(root["api"], folder), ReadDataplane(root["dataplane"]),
-            PortReader.Read(purpose == Purpose.Gateway ? root.Required("ports") : root["ports"]),
+            PortReader.Read(purpose == Purpose.Gateway ? root.Required("ports") : root["ports"], folder),
             ReadAudit(root["audit"], folder, state), root["allowLegacyAlgorithms"]?.Boolean() ?? false);
     }
 
@@ -56,12 +56,12 @@ internal static class SettingsReader
                 item.Refuse($"core {core} is given twice");
             cores.Add(core);
         }
-        if (dataplane?["cryptoDevices"] is { } devices && devices.List().Count > 0)
-            devices.Refuse($"{Unsupported}; leave the list empty");
         Field? crypto = dataplane?["crypto"];
-        CryptoChoice? engine = crypto is not null && crypto.Is("cryptodev")
-            ? crypto.Refuse<CryptoChoice>($"cryptodev {Unsupported}; use auto, vaes or intrinsics")
-            : Words.Engines.Read(crypto);
+        bool needsDevices = crypto is not null && crypto.Is("cryptodev");
+        CryptoChoice? engine = needsDevices ? CryptoChoice.Auto : Words.Engines.Read(crypto);
+        List<string> devices = ReadCryptoDevices(dataplane?["cryptoDevices"]);
+        if (needsDevices && devices.Count == 0)
+            crypto!.Refuse("cryptodev needs a device in dataplane.cryptoDevices, such as \"crypto_aesni_mb\"");
         HugePages hugePages = dataplane?["hugePages"]?.Boolean() switch
         {
             null => HugePages.IfAvailable,
@@ -71,7 +71,24 @@ internal static class SettingsReader
         int queues = dataplane?["queues"]?.Integer(1, Math.Max(1, cores.Count), ", at most one for each core") ?? 0;
         return new DataplaneSettings(cores, hugePages, engine ?? CryptoChoice.Auto, queues,
             Words.Spreadings.Read(dataplane?["spreading"]) ?? Spreading.Turns,
-            dataplane?["idleSleepMicroseconds"]?.Integer(0, 100_000) ?? 200);
+            dataplane?["idleSleepMicroseconds"]?.Integer(0, 100_000) ?? 200)
+        {
+            CryptoDevices = devices,
+        };
+    }
+
+    private static List<string> ReadCryptoDevices(Field? field)
+    {
+        List<string> devices = [];
+        foreach (Field item in field?.List(GatewaySpec.MaxCryptoDevices) ?? [])
+        {
+            if (PortReader.ReadDevice(item, "crypto_aesni_mb") is not { } device)
+                continue;
+            if (devices.Exists(other => PortReader.DeviceName(other) == PortReader.DeviceName(device)))
+                item.Refuse("is given twice");
+            devices.Add(device);
+        }
+        return devices;
     }
 
     private static AuditSettings ReadAudit(Field? field, string folder, string state)

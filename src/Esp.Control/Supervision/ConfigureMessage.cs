@@ -20,6 +20,8 @@ internal static class ConfigureMessage
         gateway.Spreading = settings.Dataplane.Spreading;
         gateway.Queues = settings.Dataplane.Queues;
         gateway.IdleSleepMicroseconds = settings.Dataplane.IdleSleepMicroseconds;
+        foreach (string device in settings.Dataplane.CryptoDevices)
+            gateway.CryptoDevices[gateway.CryptoDeviceCount++] = new LongText(device);
 
         Span<PortSpec> specs = MemoryMarshal.Cast<byte, PortSpec>(body.AsSpan(portsOffset));
         foreach (Port port in settings.Ports)
@@ -28,6 +30,7 @@ internal static class ConfigureMessage
             spec.Name = new Name(port.Name);
             spec.Device = new LongText(port.Device);
             (spec.Side, spec.Mac, spec.Mtu, spec.Vlan) = (port.Side, port.Mac, port.Mtu, port.Vlan);
+            (spec.Offload, spec.Registers) = (port.Offload, new LongText(port.Registers));
             foreach (Prefix address in port.Addresses)
                 spec.Addresses[spec.AddressCount++] = address;
         }

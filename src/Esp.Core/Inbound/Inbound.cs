@@ -44,7 +44,11 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     public void ReceiveClear(Packet* packet)
     {
         Rule* rule = _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View);
-        if (rule == null)
+
+        // A card may have decrypted it under an SA that has just gone, and an ICMP error would quote the plain text.
+        if ((packet->Buffer->OffloadFlags & Mbuf.Deciphered) != 0)
+            pipeline.Drop(packet->Buffer, DropReason.NoSa);
+        else if (rule == null)
             pipeline.Drop(packet->Buffer, DropReason.NoPolicy);
         else if (rule->NeedsWholeDatagram(packet))
             pipeline.Defer(ChoreKind.Collect, *packet);
@@ -84,7 +88,7 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     {
         if (*sas == null)
             return 0;
-        SaTraits engine = (*sas)->Traits & SaTraits.Gcm;
+        SaTraits engine = (*sas)->Traits & SaTraits.Engine;
         JobList* jobs = burst->OpenJobs(*sas);
         CipherJob* job = jobs->Take(0);
         Arrival* arrival = burst->Arrivals + burst->ArrivalCount;
@@ -92,7 +96,7 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
         for (; next < end; next++, packet++, job++, arrival++)
         {
             Sa* sa = *next;
-            if (sa == null || (sa->Traits & SaTraits.Gcm) != engine || !IsAddressedTo(sa, packet)
+            if (sa == null || (sa->Traits & SaTraits.Engine) != engine || !IsAddressedTo(sa, packet)
                 || sa->Protocol != packet->Protocol || burst->Now >= sa->ExpiresAt)
                 break;
             byte* esp = packet->Payload + sa->UdpLength;

@@ -31,8 +31,8 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
     [MethodImpl(NoInlining)]
     private static int Number(Packet* packet, Sa** sas, Sa** end, Numbered* numbered, Burst* burst, bool isShared)
     {
-        const SaTraits Deciding = SaTraits.Gcm | SaTraits.Transport | SaTraits.Unusual;
-        SaTraits wanted = sas[0]->Traits & SaTraits.Gcm;
+        const SaTraits Deciding = SaTraits.Engine | SaTraits.Transport | SaTraits.Unusual;
+        SaTraits wanted = sas[0]->Traits & SaTraits.Engine;
         Sa** next = sas;
         while (next < end)
         {

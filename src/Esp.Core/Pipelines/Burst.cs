@@ -4,7 +4,7 @@ namespace Esp.Core;
 /// Packets on their way through the three stages of a <see cref="Pipeline"/>. It holds all that one stage leaves for
 /// the next, so different workers may run them.
 /// </summary>
-[StructLayout(LayoutKind.Sequential, Size = 192)]
+[StructLayout(LayoutKind.Sequential, Size = 256)]
 internal unsafe struct Burst
 {
     /// <summary>The most packets, and no more than a word has bits. Each makes at most one arrival or one departure.</summary>
@@ -12,6 +12,9 @@ internal unsafe struct Burst
 
     /// <summary>In <see cref="Exits"/>: see the same place of <see cref="Departures"/>.</summary>
     public const byte Unfinished = 0xFF;
+
+    /// <summary>In <see cref="Exits"/>: it is not to leave after all.</summary>
+    public const byte Dropped = 0xFE;
 
     public Rcu.Reader* Reader;
     public long Now;
@@ -26,7 +29,11 @@ internal unsafe struct Burst
     /// <summary>For whoever spreads bursts over workers: its place in its queue's order.</summary>
     public ulong Ticket;
 
-    public JobList SealGcm, SealOther, OpenGcm, OpenOther;
+    public JobList SealGcm, SealOther, OpenGcm, OpenOther, SealOnDevice, OpenOnDevice;
+
+    /// <summary>Jobs that a device has not handed back yet.</summary>
+    public int PendingJobs;
+    public long CiphersStartedAt;
     public Packet* Packets;
     public Arrival* Arrivals;
 
@@ -35,6 +42,8 @@ internal unsafe struct Burst
     public byte* Exits;
     public Departure* Departures;
     public int ArrivalCount, DepartureCount;
+
+    public readonly bool HasDeviceJobs => (SealOnDevice.Count | OpenOnDevice.Count) != 0;
 
     /// <summary>Call before any worker runs.</summary>
     public static Burst* Create(NativeHeap heap, Rcu rcu)
@@ -45,6 +54,8 @@ internal unsafe struct Burst
         burst->SealOther.Jobs = heap.Allocate<CipherJob>(Size);
         burst->OpenGcm.Jobs = heap.Allocate<CipherJob>(Size);
         burst->OpenOther.Jobs = heap.Allocate<CipherJob>(Size);
+        burst->SealOnDevice.Jobs = heap.Allocate<CipherJob>(Size);
+        burst->OpenOnDevice.Jobs = heap.Allocate<CipherJob>(Size);
         burst->Packets = heap.Allocate<Packet>(Size);
         burst->Arrivals = heap.Allocate<Arrival>(Size);
         burst->Frames = (Mbuf**)heap.Allocate<nint>(Size);
@@ -54,10 +65,14 @@ internal unsafe struct Burst
     }
 
     [MethodImpl(AggressiveInlining)]
-    public JobList* SealJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(ref sa->Has(SaTraits.Gcm) ? ref SealGcm : ref SealOther);
+    public JobList* SealJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(
+        ref sa->Has(SaTraits.Offloaded) ? ref SealOnDevice : ref sa->Has(SaTraits.Gcm) ? ref SealGcm : ref SealOther);
 
     [MethodImpl(AggressiveInlining)]
-    public JobList* OpenJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(ref sa->Has(SaTraits.Gcm) ? ref OpenGcm : ref OpenOther);
+    public JobList* OpenJobs(Sa* sa) => (JobList*)Unsafe.AsPointer(
+        ref sa->Has(SaTraits.Offloaded) ? ref OpenOnDevice : ref sa->Has(SaTraits.Gcm) ? ref OpenGcm : ref OpenOther);
+
+    public readonly Mbuf* BufferLeaving(int i) => Exits[i] == Unfinished ? Departures[i].Buffer : Frames[i];
 
     /// <summary>Lists a packet for transmission, once the ciphers have run.</summary>
     public void Depart(Mbuf* buffer, byte* ip, int length, NextHop hop, Finishing finishing = default)

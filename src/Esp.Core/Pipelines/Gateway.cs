@@ -16,15 +16,18 @@ internal sealed unsafe class Gateway : IDisposable
     /// <param name="ledger">Becomes the gateway's.</param>
     /// <param name="isCapture">See <see cref="IsCapture"/>.</param>
     /// <param name="states">Makes the keeper of the SAs' states; by default they are not kept.</param>
+    /// <param name="devices">Makes the crypto devices, in the order that SAs are offered to them.</param>
     public Gateway(ReadOnlySpan<PortSpec> ports, int workers, CipherSuite ciphers, PacketIo io, IvLedger ledger,
-        bool isCapture = false, Func<NativeHeap, SaStates>? states = null)
+        bool isCapture = false, Func<NativeHeap, SaStates>? states = null,
+        Func<Gateway, CryptoDevice[]>? devices = null)
     {
         (Ciphers, Io, _ledger, IsCapture) = (ciphers, io, ledger, isCapture);
         States = states?.Invoke(Heap) ?? new(Heap);
         Rcu = new(Heap);
         Ports = new(Heap, ports);
+        Offloads = new(Heap, ciphers, devices?.Invoke(this) ?? []);
         Connections connections = new(Heap, Rcu);
-        Sas = new(Heap, Rcu, Ports, connections, ciphers, States);
+        Sas = new(Heap, Rcu, Ports, connections, ciphers, States, Offloads);
         Policies = new(Heap, Rcu, connections);
         Routes = new(Heap, Rcu, Ports, Paths);
         StaticNeighbors = new(Heap, Rcu, Paths);
@@ -44,6 +47,7 @@ internal sealed unsafe class Gateway : IDisposable
     public PacketIo Io { get; }
     public PortTable Ports { get; }
     public SaStates States { get; }
+    public Offloads Offloads { get; }
     public SaTable Sas { get; }
     public PolicyTable Policies { get; }
     public RouteTable Routes { get; }
@@ -72,6 +76,8 @@ internal sealed unsafe class Gateway : IDisposable
     public void Maintain(long now)
     {
         Monitor.Step(now);
+        foreach (CryptoDevice device in Offloads.Devices)
+            device.Maintain(now);
         ulong sent = 0;
         foreach (Pipeline pipeline in Pipelines)
             sent += pipeline.Counters->Encrypted + pipeline.Counters->DummiesSent;
@@ -104,6 +110,7 @@ internal sealed unsafe class Gateway : IDisposable
         Database.Mark();
         Database.Sweep();
         Database.Dispose();
+        Offloads.Dispose();
         States.Dispose();
         foreach (Pipeline pipeline in Pipelines)
             pipeline.Engine.Dispose();

@@ -13,7 +13,7 @@ internal sealed unsafe class Output(Pipeline pipeline)
     {
         ReadOnlySpan<byte> exits = new(burst->Exits, burst->DepartureCount);
         burst->DepartureCount = 0;
-        if (!exits.IsEmpty && exits[0] != Burst.Unfinished && !exits.ContainsAnyExcept(exits[0])
+        if (!exits.IsEmpty && exits[0] < Burst.Dropped && !exits.ContainsAnyExcept(exits[0])
             && _waiting[exits[0]].Count == 0)
         {
             Hand(exits[0], burst->Frames, exits.Length);
@@ -23,7 +23,7 @@ internal sealed unsafe class Output(Pipeline pipeline)
         {
             if (exits[i] == Burst.Unfinished)
                 Complete(burst->Departures + i);
-            else
+            else if (exits[i] != Burst.Dropped)
                 Queue(exits[i], burst->Frames[i]);
         }
         for (int port = 0; port < _ports.Count; port++)

@@ -9,6 +9,10 @@ internal sealed unsafe class Pipeline
 {
     public const int ChoreCapacity = 1024;
 
+    /// <summary>A device that holds a job for this long is taken for dead.</summary>
+    private const long DevicePatience = 5 * Clock.Second;
+
+    private readonly Offloader _offloader;
     private readonly Mbuf** _spent;
     private int _spentCount;
 
@@ -33,6 +37,7 @@ internal sealed unsafe class Pipeline
         Forwarder = new(this);
         IcmpErrors = new(this);
         Output = new(this);
+        _offloader = new(this, index);
     }
 
     public Gateway Gateway { get; }
@@ -86,6 +91,19 @@ internal sealed unsafe class Pipeline
 
     public void RunCiphers(Burst* burst)
     {
+        StartCiphers(burst);
+        while (!AreCiphersDone(burst))
+            Thread.SpinWait(1);
+    }
+
+    /// <summary>For a caller that has other work meanwhile. The same worker must then ask <see cref="AreCiphersDone"/>.</summary>
+    public void StartCiphers(Burst* burst)
+    {
+        if (burst->HasDeviceJobs)
+        {
+            _offloader.Start(burst);
+            burst->CiphersStartedAt = burst->PendingJobs == 0 ? 0 : Clock.Now;
+        }
         if (burst->SealGcm.Count > 0)
             Engine.SealGcm(burst->SealGcm.Jobs, burst->SealGcm.Count);
         if (burst->OpenGcm.Count > 0)
@@ -95,6 +113,18 @@ internal sealed unsafe class Pipeline
         if (burst->OpenOther.Count > 0)
             Engine.OpenOther(burst->OpenOther.Jobs, burst->OpenOther.Count);
         burst->SealGcm.Count = burst->OpenGcm.Count = burst->SealOther.Count = burst->OpenOther.Count = 0;
+    }
+
+    public bool AreCiphersDone(Burst* burst)
+    {
+        if (burst->PendingJobs == 0)
+            return true;
+        _offloader.Poll();
+
+        // The device may still write to the buffers, so they can be neither sent nor freed, and only a restart helps.
+        if (burst->PendingJobs != 0 && Clock.Now - burst->CiphersStartedAt > DevicePatience)
+            Environment.FailFast("esp: a crypto device has stopped answering");
+        return burst->PendingJobs == 0;
     }
 
     /// <summary>Commits and routes what came in, transmits everything, and ends the burst.</summary>
@@ -165,6 +195,8 @@ internal sealed unsafe class Pipeline
 
     private void Drain()
     {
+        if (Burst->HasDeviceJobs)
+            _offloader.End(Burst);
         if (Burst->ArrivalCount > 0)
             Opener.Finish(Burst);
         Output.Transmit(Burst);

@@ -8,7 +8,7 @@ namespace Esp.Core;
 internal unsafe struct Sa
 {
     /// <summary>Where the packet path's fields start.</summary>
-    public const int Hot = 320;
+    public const int Hot = 384;
 
     [FieldOffset(0)] public Entry Entry;
     [FieldOffset(136)] public Cipher Cipher;
@@ -17,10 +17,16 @@ internal unsafe struct Sa
     /// <summary>Inbound, for a group: one more than its place in <see cref="Memberships"/>.</summary>
     [FieldOffset(138)] public ushort Membership;
     [FieldOffset(140)] public bool HoldsPacedSlot;
+
+    /// <summary>Why no device has it, as <see cref="Offloads"/> numbers the reasons.</summary>
+    [FieldOffset(141)] public byte Refusal;
     [FieldOffset(144)] public SaSettings Settings;
 
     /// <summary>Outbound: the connection's next older SA.</summary>
-    [FieldOffset(Hot - 8)] public Sa* Older;
+    [FieldOffset(Hot - 16)] public Sa* Older;
+
+    /// <summary>Null unless a device runs its cipher.</summary>
+    [FieldOffset(Hot - 8)] public DeviceSession* Session;
 
     [FieldOffset(Hot + 0)] public SaState* State;
     [FieldOffset(Hot + 8)] public Connection* Connection;
@@ -117,4 +123,8 @@ internal enum SaTraits : byte
 
     /// <summary>Traffic flow confidentiality, a sender ID or address preservation.</summary>
     Unusual = 32,
+    Offloaded = 64,
+
+    /// <summary>Those that decide which list its jobs go on.</summary>
+    Engine = Gcm | Offloaded,
 }

@@ -2,7 +2,7 @@ namespace Esp.Core;
 
 /// <summary>The security association database: makes SAs, and links them where workers find them.</summary>
 internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, Connections connections,
-    CipherSuite ciphers, SaStates states) : EntryTable(heap, rcu)
+    CipherSuite ciphers, SaStates states, Offloads offloads) : EntryTable(heap, rcu)
 {
     public SaIndex Index { get; } = new(heap, rcu, ports);
 
@@ -24,6 +24,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
             ciphers.ExpandKey(source.Keys, source.Settings.Esn, sa->Key);
             sa->Connection = connections.Acquire(source.Connection);
             AttachState(sa, (Sa*)old, source, now);
+            offloads.Attach(sa, source.Keys, Continues(sa, (Sa*)old) ? (Sa*)old : null);
             if (sa->IsOutbound)
                 Paced.Acquire(sa);
             else
@@ -73,6 +74,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     public override void Free(Entry* entry)
     {
         var sa = (Sa*)entry;
+        offloads.Detach(sa);
         Memberships.Release(sa);
         if (Paced.Release(sa))
             Rcu.Synchronize();

@@ -27,7 +27,7 @@ internal sealed class Appliance : IDisposable
 
         // DPDK has pinned this thread to the first worker's core, so the tables lie in the workers' NUMA node.
         Gateway = new([.. Io.Devices.Select(device => device.Spec)], _spec.CoreCount, ciphers, Io, ledger,
-            states: heap => new DurableSaStates(heap, directory));
+            states: heap => new DurableSaStates(heap, directory), devices: OpenCryptoDevices);
         _cores.Leave();
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
@@ -94,9 +94,26 @@ internal sealed class Appliance : IDisposable
         {
             Complain("the next start will take this for a crash", error);
         }
+
+        // The ports close first, so that no frame is left in a ring when a card loses its keys.
         Io.Dispose();
         Gateway.Dispose();
         _cores.Dispose();
+    }
+
+    /// <summary>A port's card costs the host least, so it is asked first.</summary>
+    private CryptoDevice[] OpenCryptoDevices(Gateway gateway)
+    {
+        for (int port = 0; port < Io.Devices.Length; port++)
+        {
+            Device device = Io.Devices[port];
+            device.Card = device.Spec.Offload == PortOffload.Fpga ? new FpgaCard(device.Spec, port, gateway) : null;
+        }
+        return
+        [
+            .. Io.Devices.Select(device => device.Card).OfType<InlineCard>(),
+            .. Io.CryptoDevices.Select(name => new LookasideDevice(name, _spec.CoreCount)),
+        ];
     }
 
     private static void Complain(string consequence, IOException error) =>

@@ -82,7 +82,7 @@ internal sealed unsafe class Requests : IDisposable
                 break;
             case Request.GetSas:
                 foreach (ref readonly Name id in MemoryMarshal.Cast<byte, Name>(body))
-                    Add(SaMonitor.StatusOf((Sa*)gateway.Sas.Find(id), Clock.Now));
+                    Add(StatusOf((Sa*)gateway.Sas.Find(id), gateway));
                 break;
             case Request.GetLearnedNeighbors:
                 _neighbors.Clear();
@@ -97,6 +97,14 @@ internal sealed unsafe class Requests : IDisposable
             default:
                 throw new DataplaneException($"the dataplane does not know request {(int)request}");
         }
+    }
+
+    private static SaStatus StatusOf(Sa* sa, Gateway gateway)
+    {
+        SaStatus status = SaMonitor.StatusOf(sa, Clock.Now);
+        if (sa != null)
+            gateway.Offloads.Describe(sa, ref status);
+        return status;
     }
 
     private void Add<T>(in T item) where T : unmanaged => *(T*)_reply.Extend(sizeof(T)) = item;

@@ -10,7 +10,6 @@ internal sealed unsafe class Device
 
     private const int NoSuchDevice = -19;
 
-    private readonly string _name;
     private readonly string _label;
     private PortSpec _spec;
     private Native.PortInfo _info;
@@ -20,26 +19,28 @@ internal sealed unsafe class Device
     public Device(in PortSpec spec)
     {
         _spec = spec;
-        string[] parts = spec.Device.ToString().Split(',');
-        IsVirtual = !parts[0].Contains(':', StringComparison.Ordinal);
-        if (!IsVirtual)
-            parts[0] = (parts[0].Count(c => c == ':') == 1 ? "0000:" : "") + parts[0].ToLowerInvariant();
-        _name = parts[0];
-        _label = $"port {spec.Name.ToString()} ({_name})";
+        Name = DeviceName.Parse(spec.Device.ToString());
+        _label = $"port {spec.Name.ToString()} ({Name.Name})";
 
         // Packet sockets need room before a frame, and whole pages for a block of them.
         FrameRoom = spec.Mtu + 128 <= 2048 ? 2048 : (spec.Mtu + 128 + 4095) & ~4095;
-        if (IsPacketSocket && !parts.Any(part => part.StartsWith("frame", StringComparison.Ordinal)
-            || part.StartsWith("block", StringComparison.Ordinal)))
-            parts = [.. parts, $"framesz={FrameRoom}", $"blocksz={Math.Max(FrameRoom, 4096)}", $"framecnt={2 * Descriptors}"];
-        Arguments = string.Join(',', parts);
-        CheckPresence(parts);
+        if (IsPacketSocket && (Name.Option("framesz") ?? Name.Option("blocksz") ?? Name.Option("framecnt")) is null)
+        {
+            string[] sizes = [$"framesz={FrameRoom}", $"blocksz={Math.Max(FrameRoom, 4096)}", $"framecnt={2 * Descriptors}"];
+            Name = Name with { Options = [.. Name.Options, .. sizes] };
+        }
+
+        // DPDK's own words for the two most common mistakes do not name them.
+        Name.CheckPresence(_label);
+        if (IsPacketSocket && Name.Option("iface") is string kernel
+            && NetworkInterface.GetAllNetworkInterfaces().All(found => found.Name != kernel))
+            throw new DataplaneException($"{_label}: there is no network interface {kernel}; `ip link` lists them");
     }
 
-    public bool IsVirtual { get; }
+    public DeviceName Name { get; }
 
-    /// <summary>As DPDK takes them.</summary>
-    public string Arguments { get; }
+    /// <summary>Null unless the port's card ciphers its frames.</summary>
+    public InlineCard? Card { get; set; }
 
     /// <summary>What a buffer must hold for this device.</summary>
     public int FrameRoom { get; }
@@ -54,16 +55,21 @@ internal sealed unsafe class Device
 
     public int NumaNode => _info.NumaNode;
 
-    public bool OffloadsUdpChecksum => _info.HasTransmitChecksum != 0;
+    public bool OffloadsUdpChecksum => _info.HasTransmitChecksum != 0 && _spec.Offload == PortOffload.None;
 
     /// <summary>A card that cannot spread its traffic gains nothing from a second queue.</summary>
     public int UsefulQueues => IsVirtual || _info.HasRss != 0 ? _info.MaxQueues : 1;
 
-    private bool IsPacketSocket => _name.StartsWith("net_af_packet", StringComparison.Ordinal);
+    private bool IsVirtual => Name.IsVirtual;
+
+    /// <summary>What the device carries beyond a plain frame of the port's MTU.</summary>
+    private int ExtraBytes => (_spec.Vlan == 0 ? 0 : 4) + (_spec.Offload == PortOffload.Fpga ? Fpga.Marks.Size : 0);
+
+    private bool IsPacketSocket => Name.Name.StartsWith("net_af_packet", StringComparison.Ordinal);
 
     public void Open()
     {
-        int id = Native.esp_port_open(_name, Arguments);
+        int id = Native.esp_port_open(Name.Name, Name.Arguments);
         Eal.Check(id, !IsVirtual && id == NoSuchDevice
             ? $"{_label} cannot be opened; is it bound to vfio-pci (`dpdk-devbind.py --status`), with an IOMMU on?"
             : $"{_label} cannot be opened{(Environment.IsPrivilegedProcess ? "" : " (not running as root)")}");
@@ -76,6 +82,7 @@ internal sealed unsafe class Device
 
         // Virtual devices state 1,500 whatever they can carry.
         int largest = IsPacketSocket ? info.KernelMtu : IsVirtual ? int.MaxValue : info.MaxMtu;
+        largest -= _spec.Offload == PortOffload.Fpga ? Fpga.Marks.Size : 0;
         if (_spec.Mtu > largest)
             throw new DataplaneException($"{_label}: mtu is {_spec.Mtu}, but the device carries at most {largest}");
     }
@@ -85,7 +92,7 @@ internal sealed unsafe class Device
         if (queues > _info.MaxQueues)
             throw new DataplaneException($"dataplane.queues: {_label} has {_info.MaxQueues}, not {queues}");
         _usesRss = queues > 1 && _info.HasRss != 0;
-        Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + (_spec.Vlan == 0 ? 0 : 4), pool),
+        Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + ExtraBytes, pool),
             $"{_label} cannot be set up");
     }
 
@@ -95,6 +102,7 @@ internal sealed unsafe class Device
     {
         Native.PortState state;
         Native.esp_port_read(Id, &state);
+        Fpga.CoreCounters core = Card is FpgaCard fpga ? fpga.Counters : default;
         return new()
         {
             Driver = _driver,
@@ -111,6 +119,10 @@ internal sealed unsafe class Device
             Missed = state.Missed,
             ReceiveErrors = state.ReceiveErrors,
             TransmitErrors = state.TransmitErrors,
+            CoreSealed = core.Sealed,
+            CoreOpened = core.Opened,
+            CoreFailed = core.Failed,
+            CoreDropped = core.NoSa + core.Malformed + core.BrokenOut + core.BrokenIn,
         };
     }
 
@@ -119,15 +131,5 @@ internal sealed unsafe class Device
         if (IsOpen)
             Native.esp_port_close(Id);
         IsOpen = false;
-    }
-
-    /// <summary>DPDK's own words for the two most common mistakes do not name them.</summary>
-    private void CheckPresence(string[] parts)
-    {
-        if (!IsVirtual && !Directory.Exists($"/sys/bus/pci/devices/{_name}"))
-            throw new DataplaneException($"{_label}: there is no such PCI device; `lspci -D` lists them");
-        string? kernel = parts.FirstOrDefault(part => part.StartsWith("iface=", StringComparison.Ordinal))?[6..];
-        if (IsPacketSocket && kernel is not null && NetworkInterface.GetAllNetworkInterfaces().All(i => i.Name != kernel))
-            throw new DataplaneException($"{_label}: there is no network interface {kernel}; `ip link` lists them");
     }
 }

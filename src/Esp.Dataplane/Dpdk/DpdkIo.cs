@@ -23,7 +23,11 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
         int mostQueues = spec.Queues > 0 ? spec.Queues : spec.CoreCount;
         long bytes = ((long)BuffersFor(spec.CoreCount, mostQueues) * (_capacity + 512))
             + (LargeBuffers * (ushort.MaxValue + 512L)) + DriverBytes + (DriverBytesPerQueue * mostQueues * ports.Length);
-        UsesHugePages = Eal.Start(spec.HugePages, bytes, spec.Cores[0], Devices);
+        CryptoDevices = [.. spec.CryptoDevices[..spec.CryptoDeviceCount].ToArray().Select(text => DeviceName.Parse(text.ToString()))];
+        foreach (DeviceName name in CryptoDevices)
+            name.CheckPresence($"dataplane.cryptoDevices: {name.Name}");
+        bytes += CryptoDevices.Length * (LookasideDevice.Bytes + (spec.CoreCount * LookasideDevice.BytesPerWorker));
+        UsesHugePages = Eal.Start(spec.HugePages, bytes, spec.Cores[0], [.. Devices.Select(device => device.Name), .. CryptoDevices]);
         try
         {
             foreach (Device device in Devices)
@@ -45,6 +49,8 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
 
     public Device[] Devices { get; }
 
+    public DeviceName[] CryptoDevices { get; }
+
     public bool UsesHugePages { get; }
 
     /// <summary>On each port, in each direction.</summary>
@@ -54,8 +60,13 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
 
     public int BuffersInUse => Native.rte_mempool_in_use_count(_pool) + Native.rte_mempool_in_use_count(_largePool);
 
-    public int Receive(int port, int queue, Mbuf** frames) =>
-        Native.esp_receive(_ids[port], (ushort)queue, frames, Burst.Size);
+    public int Receive(int port, int queue, Mbuf** frames)
+    {
+        int count = Native.esp_receive(_ids[port], (ushort)queue, frames, Burst.Size);
+        if (count > 0)
+            Devices[port].Card?.Receive(frames, count);
+        return count;
+    }
 
     public override int Transmit(int port, int queue, Mbuf** frames, int count) =>
         Native.esp_transmit(_ids[port], (ushort)queue, frames, (ushort)count);
@@ -74,7 +85,7 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     /// <summary>Enough to fill every ring, cache and waiting list at once, so that none can starve another.</summary>
     private int BuffersFor(int workers, int queues) => (Devices.Length * queues * 2 * Device.Descriptors)
         + (queues * RingWorker.BurstsPerLane * Burst.Size) + Housekeeper.MaxHeldBuffers
-        + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity + ((Devices.Length + 2) * Burst.Size)));
+        + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity + ((Devices.Length + 2 + LookasideWorker.Depth) * Burst.Size)));
 
     private nint CreatePool(string name, int count, int capacity, int cache)
     {

@@ -9,7 +9,7 @@ internal static unsafe class Eal
     private const int Mebibyte = 1 << 20;
 
     /// <summary>Returns whether huge pages are in use.</summary>
-    public static bool Start(HugePages choice, long bytes, int core, IEnumerable<Device> devices)
+    public static bool Start(HugePages choice, long bytes, int core, IEnumerable<DeviceName> devices)
     {
         long needed = (bytes / Mebibyte) + 1, free = FreeHugePageBytes() / Mebibyte;
         bool usesHugePages = choice == HugePages.Required || (choice == HugePages.IfAvailable && free >= needed);

@@ -27,6 +27,7 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
                 Lane* lane = lanes + ((index + i) % queues);
                 isBusy = lane->IsBacklogged && Help(lane, now);
             }
+            isBusy = isBusy || Continue();
             _pipeline.Counters->Polls++;
             _pipeline.Counters->BusyPolls += isBusy ? 1u : 0;
             if (housekeeper is not null && housekeeper.HasWork(now))
@@ -43,6 +44,9 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
 
     /// <summary>Does a step of work on a backlogged lane. False if it should not stay awake for that lane.</summary>
     protected abstract bool Help(Lane* lane, long now);
+
+    /// <summary>Does a step of work on the bursts that it has begun. False if there are none.</summary>
+    protected virtual bool Continue() => false;
 
     /// <summary>Completes the bursts that this worker has begun and that nobody else has taken.</summary>
     protected virtual void Drain()

@@ -15,12 +15,13 @@ internal sealed unsafe class WorkerPool : IDisposable
             ? [.. Enumerable.Range(0, io.Queues).Select(queue => new RingWorker.Handover(gateway, queue))]
             : null;
         long longestSleep = spec.IdleSleepMicroseconds * 1000L;
+        bool isLookaside = gateway.Offloads.Devices.Any(device => device.IsAsynchronous);
         _workers = new Worker[spec.CoreCount];
         for (int index = 0; index < _workers.Length; index++)
         {
-            _workers[index] = handovers is null
-                ? new TurnWorker(gateway, io, lanes, index, longestSleep)
-                : new RingWorker(gateway, io, lanes, index, longestSleep, handovers);
+            _workers[index] = handovers is not null ? new RingWorker(gateway, io, lanes, index, longestSleep, handovers)
+                : isLookaside ? new LookasideWorker(gateway, io, lanes, index, longestSleep)
+                : new TurnWorker(gateway, io, lanes, index, longestSleep);
         }
         _threads = [.. _workers.Select((worker, index) => new Thread(() =>
         {

@@ -7,6 +7,7 @@ internal struct GatewaySpec
 {
     public const int MaxCores = 64;
     public const int MaxPorts = 16;
+    public const int MaxCryptoDevices = 8;
 
     public LongText StateDirectory;
     public int CoreCount;
@@ -20,6 +21,16 @@ internal struct GatewaySpec
 
     /// <summary>The longest that an idle worker sleeps; 0 to poll without rest.</summary>
     public int IdleSleepMicroseconds;
+
+    /// <summary>Lookaside devices, named like a port's.</summary>
+    public int CryptoDeviceCount;
+    public CryptoDeviceList CryptoDevices;
+
+    [InlineArray(MaxCryptoDevices)]
+    public struct CryptoDeviceList
+    {
+        private LongText _first;
+    }
 
     [InlineArray(MaxCores)]
     public struct CoreList
@@ -48,6 +59,18 @@ internal enum Side : byte
     Protected, Unprotected,
 }
 
+/// <summary>What an unprotected port's card does for ESP.</summary>
+internal enum PortOffload : byte
+{
+    None,
+
+    /// <summary>DPDK's inline crypto.</summary>
+    Inline,
+
+    /// <summary>The card holds this project's FPGA core.</summary>
+    Fpga,
+}
+
 internal struct PortSpec
 {
     public const int MaxAddresses = 16;
@@ -64,6 +87,10 @@ internal struct PortSpec
 
     /// <summary>The 802.1Q id that the port's frames carry; 0 for untagged.</summary>
     public int Vlan;
+    public PortOffload Offload;
+
+    /// <summary>Of an FPGA core: a PCI address with its domain, or <c>unix:PATH</c> for the simulated card.</summary>
+    public LongText Registers;
     public int AddressCount;
     public AddressList Addresses;
 

@@ -30,6 +30,9 @@ internal struct PortStatus
 
     /// <summary>As the device counts them: frames lost to a full receive ring or lack of buffers, and errors.</summary>
     public ulong Missed, ReceiveErrors, TransmitErrors;
+
+    /// <summary>As an FPGA core counts frames: encrypted, decrypted, with a wrong ICV, and dropped for any reason.</summary>
+    public ulong CoreSealed, CoreOpened, CoreFailed, CoreDropped;
 }
 
 internal enum SaCondition : byte
@@ -55,4 +58,7 @@ internal struct SaStatus
 
     /// <summary>Learned from ICMP; 0 if there is none.</summary>
     public int PathMtu;
+
+    /// <summary>Where its cipher runs; and, if there are devices and none has it, why.</summary>
+    public Name Engine, Fallback;
 }

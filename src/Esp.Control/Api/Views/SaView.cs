@@ -73,6 +73,12 @@ internal sealed record SaView
     [ReadOnly(true), Description("Learned from ICMP; 0 if there is none.")]
     public int PathMtu { get; init; }
 
+    [ReadOnly(true), Description("Where its cipher runs: vaes, intrinsics, ipsec-mb, or a kind of device and its name.")]
+    public string? Engine { get; init; }
+
+    [ReadOnly(true), Description("Why it runs in software, although there is a device.")]
+    public string? Fallback { get; init; }
+
     public static SaView From(Sa sa, SaStatus status)
     {
         SaSettings s = sa.Settings;
@@ -113,6 +119,8 @@ internal sealed record SaView
             LastSequence = status.Sequence,
             AgeSeconds = status.AgeSeconds,
             PathMtu = status.PathMtu,
+            Engine = status.Engine.ToString(),
+            Fallback = status.Fallback.ToString() is { Length: > 0 } reason ? reason : null,
         };
     }
 }
