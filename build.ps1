@@ -21,6 +21,7 @@ Usage: ./build.sh TASK
   test lab [ARGS]         ... only the network tests; ARGS go to pytest
   bench                   Run all benchmarks
   bench wire [ARGS]       ... only the comparison with DPDK's ipsec-secgw
+  bench scale PART...     ... cores, tunnels, million, latency or soak; these are not part of `bench`
   bench micro [ARGS]      ... only BenchmarkDotNet
   fpga [PART]             Lint, simulate and synthesize the FPGA core; PART is lint, bench, card or synth
   fuzz [MINUTES]          Fuzz the parsers under coverage guidance
@@ -63,9 +64,12 @@ function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
 }
 
 function Invoke-BenchTask([string] $Part, [string[]] $Arguments) {
-    $parts = @(Select-Parts $Part wire, micro)
-    Install-Packages (@('build') + ($parts -eq 'wire'))
+    $parts = $Part -eq 'scale' ? @($Part) : @(Select-Parts $Part wire, micro)
+    Install-Packages ($Part -eq 'micro' ? @('build') : @('build', 'wire'))
     Build-Gateway
+    if ('scale' -in $parts) {
+        Invoke-Program (@($Python, '-m', 'bench.scale', '--esp', 'artifacts/bin/esp') + $Arguments)
+    }
     if ('wire' -in $parts) {
         Write-Step 'Comparing with ipsec-secgw'
         Invoke-Program (@($Python, '-m', 'bench.compare', '--esp', 'artifacts/bin/esp') + $Arguments)

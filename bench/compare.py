@@ -12,7 +12,8 @@ from bench.loads import OPTIONS, Load
 
 HEADLINE = ["64:1", "354:1", "1400:1", "64:1000"]
 OTHERS = ["128:1", "777:1", "imix:1", "imix:1000:random",
-          *(f"{size}:1:{option}" for option in ("aes256", "ipv6", "esn", "udp", "cbc", "chacha") for size in (64, 1400))]
+          *(f"{size}:1:{option}" for option in ("aes256", "ipv6", "esn", "udp", "cbc", "chacha")
+            for size in (64, 1400))]
 
 
 def in_turn(runs: dict[str, tuple[Gateway, Load]], rounds: int) -> dict[str, Result]:

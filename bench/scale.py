@@ -41,7 +41,8 @@ def tunnels(program: str, rounds: int, count: int = 100_000) -> None:
     """Many tunnels in random order, beside one."""
     gateway = Esp(program).measure
     for direction in DIRECTIONS:
-        row = in_turn({f"{n} tunnels": (gateway, Load.parse(f"{direction}:354:{n}:random")) for n in (1, count)}, rounds)
+        runs = {f"{n} tunnels": (gateway, Load.parse(f"{direction}:354:{n}:random")) for n in (1, count)}
+        row = in_turn({**runs}, rounds)
         show(f"{direction}:354", row)
         added = row[f"{count} tunnels"]["tableBytes"] - row["1 tunnels"]["tableBytes"]
         print(f"{'':<28}{added / (2 * count):.0f} bytes of dataplane memory an SA, with its share of the policies")

@@ -28,7 +28,7 @@ function Invoke-Linters {
         Get-ChildItem -Recurse -Filter *.sh | Resolve-Path -Relative)
 
     Invoke-Linter 'dotnet format' 'dotnet', 'format', 'esp.slnx', '--verify-no-changes'
-    foreach ($folder in Get-NativeFolders) {
+    foreach ($folder in @(Get-NativeFolders) + 'bench/wire') {
         Invoke-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
     }
     Invoke-Linter 'shellcheck' (@('shellcheck') + $scripts)

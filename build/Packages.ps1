@@ -6,7 +6,7 @@ $Packages = @{
         'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23',
         'librte-crypto-ipsec-mb23', 'librte-crypto-openssl23'
     demo  = $demoPackages
-    lint  = 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
+    lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl'
     lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'

@@ -29,7 +29,8 @@ public unsafe class LookupBenchmarks
         {
             Name id = new($"t{i}");
             Prefix far = new(Far(i), 32);
-            changes.Put(new PolicySpec { Id = id, Connection = id, Action = PolicyAction.Protect }, [new(Far(0), 24)], [far]);
+            changes.Put(new PolicySpec { Id = id, Connection = id, Action = PolicyAction.Protect }, [new(Far(0), 24)],
+                [far]);
             changes.Put(new RouteSpec { Id = id, To = far });
             changes.Put(new SaSpec
             {

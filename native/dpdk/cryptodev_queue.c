@@ -143,7 +143,8 @@ void esp_queue_run(struct esp_queue *queue, const struct esp_request *requests, 
         add(queue, requests + i);
     }
     if (queue->waiting_count > 0) {
-        uint16_t taken = rte_cryptodev_enqueue_burst(queue->device, queue->worker, queue->waiting, queue->waiting_count);
+        uint16_t taken =
+            rte_cryptodev_enqueue_burst(queue->device, queue->worker, queue->waiting, queue->waiting_count);
         queue->running_count += taken;
         queue->waiting_count -= taken;
         memmove(queue->waiting, queue->waiting + taken, queue->waiting_count * sizeof(void *));
@@ -151,7 +152,8 @@ void esp_queue_run(struct esp_queue *queue, const struct esp_request *requests, 
     while (queue->running_count > 0) {
         struct rte_crypto_op **done = queue->free + queue->free_count;
         uint16_t got =
-            rte_cryptodev_dequeue_burst(queue->device, queue->worker, done, RTE_MIN(queue->running_count, (uint32_t)AT_ONCE));
+            rte_cryptodev_dequeue_burst(queue->device, queue->worker, done,
+                RTE_MIN(queue->running_count, (uint32_t)AT_ONCE));
         if (got == 0) {
             return;
         }

@@ -51,10 +51,13 @@ internal static partial class PortReader
         bool isPci = PciAddress().IsMatch(DeviceName(port.Device));
         if (simulated is not null && (offload != PortOffload.Fpga || isPci))
             members.Refuse("registers", "is only for the simulated card: a virtual device with \"offload\": \"fpga\"");
-        else if (offload == PortOffload.Fpga && !isPci && simulated?.StartsWith(Socket, StringComparison.Ordinal) != true)
+        else if (offload == PortOffload.Fpga && !isPci
+            && simulated?.StartsWith(Socket, StringComparison.Ordinal) != true)
             members.Refuse("registers", "must name the simulated card's socket, such as \"unix:card.sock\"");
         else if (offload == PortOffload.Fpga)
-            port = port with { Registers = isPci ? DeviceName(port.Device) : Socket + Path.GetFullPath(simulated![Socket.Length..], folder) };
+            port = port with { Registers = isPci
+                ? DeviceName(port.Device)
+                : Socket + Path.GetFullPath(simulated![Socket.Length..], folder) };
         return port with { Offload = offload };
     }
 

@@ -5,6 +5,7 @@ internal enum CaptureMode
     Decrypt, Encrypt,
 }
 
+/// <summary>Runs inside a burst, so it must not throw.</summary>
 internal delegate void PacketSink(ReadOnlySpan<byte> ipPacket, long unixNanoseconds);
 
 /// <summary>Runs packets from a file through a gateway that has no devices, on the caller's thread.</summary>
@@ -124,7 +125,8 @@ internal sealed unsafe class CaptureProcessor : IDisposable
         public override int Transmit(int port, int queue, Mbuf** frames, int count)
         {
             for (int i = 0; i < count; i++)
-                sink(new(frames[i]->Data + EthernetHeader, frames[i]->DataLength - EthernetHeader), frames[i]->CaptureTime);
+                sink(new(frames[i]->Data + EthernetHeader, frames[i]->DataLength - EthernetHeader),
+                    frames[i]->CaptureTime);
             Free(frames, count);
             return count;
         }

@@ -16,7 +16,9 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
         Commit(now);
     }
 
-    /// <summary>The part of <see cref="Apply"/> that can fail. It abandons any changes that were still waiting.</summary>
+    /// <summary>
+    /// The part of <see cref="Apply"/> that can fail. It abandons any changes that were still waiting.
+    /// </summary>
     public void Prepare(ReadOnlySpan<byte> changes, long now)
     {
         Abandon();

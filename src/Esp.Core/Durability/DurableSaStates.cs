@@ -20,7 +20,9 @@ internal sealed unsafe class DurableSaStates : SaStates
     private readonly LiveStates _live;
     private readonly StateRecords _records;
 
-    /// <summary>For each record, its label or 0; and the records that are new or reserve more, but are not yet on the disk.</summary>
+    /// <summary>
+    /// For each record, its label or 0; and the records that are new or reserve more, but are not yet on the disk.
+    /// </summary>
     private readonly NativeList<nint> _labels = new();
     private readonly NativeList<int> _promised = new();
 
@@ -43,7 +45,8 @@ internal sealed unsafe class DurableSaStates : SaStates
         _live = LiveStates.Create(liveFolder, _run, directory);
     }
 
-    public override long BytesInUse => _live.BytesInUse + ((long)_records.Capacity * (sizeof(StateRecord) + sizeof(nint)));
+    public override long BytesInUse =>
+        _live.BytesInUse + ((long)_records.Capacity * (sizeof(StateRecord) + sizeof(nint)));
 
     private static long UnixSeconds => DateTimeOffset.UtcNow.ToUnixTimeSeconds();
 
@@ -162,7 +165,8 @@ internal sealed unsafe class DurableSaStates : SaStates
     private void Record(StateLabel* label, ulong sequence, long now)
     {
         SaState* state = label->State;
-        if (_records[label->Record]->Identity == 0 || (label->IsOutbound && sequence != _records[label->Record]->Sequence))
+        if (_records[label->Record]->Identity == 0
+            || (label->IsOutbound && sequence != _records[label->Record]->Sequence))
             _promised.Add(label->Record);
         long age = (now - state->CreatedAt) / Clock.Second;
         _records.Set(label->Record, new()

@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>What the last run knew of each SA: exactly, if its live states are still there, or else as checkpointed.</summary>
+/// <summary>
+/// What the last run knew of each SA: exactly, if its live states are still there, or else as checkpointed.
+/// </summary>
 internal sealed unsafe class Inheritance : IDisposable
 {
     /// <summary>Where a gateway that stops in good order leaves its live states.</summary>
@@ -25,13 +27,15 @@ internal sealed unsafe class Inheritance : IDisposable
         foreach (nint address in _live?.Labels() ?? [])
         {
             var label = (StateLabel*)address;
-            if (_sas.TryGetValue(label->Identity, out (StateRecord Record, nint Live) known) && IsCurrent(label, known.Record)
+            if (_sas.TryGetValue(label->Identity, out (StateRecord Record, nint Live) known)
+                && IsCurrent(label, known.Record)
                 && (known.Live == 0 || SequenceOf(label) > SequenceOf((StateLabel*)known.Live)))
                 _sas[label->Identity] = known with { Live = address };
         }
     }
 
-    public static ulong SequenceOf(StateLabel* label) => label->IsOutbound ? label->State->Sent : label->State->Window.Top;
+    public static ulong SequenceOf(StateLabel* label) =>
+        label->IsOutbound ? label->State->Sent : label->State->Window.Top;
 
     /// <summary>Moves a new state on to where its SA stood, if the last run had it.</summary>
     public void Restore(StateLabel* label, long now, long unixSeconds)

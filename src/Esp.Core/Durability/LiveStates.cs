@@ -28,7 +28,8 @@ internal unsafe struct StateLabel
 
 /// <summary>
 /// A file in shared memory that holds the very counters and windows that workers use, so that they outlast the process
-/// exactly, at no cost to a packet. A mapped file on a disk would make workers wait for the file system. It holds no key.
+/// exactly, at no cost to a packet. A mapped file on a disk would make workers wait for the file system. It holds no
+/// key.
 /// </summary>
 internal sealed unsafe class LiveStates : IDisposable
 {
@@ -89,10 +90,13 @@ internal sealed unsafe class LiveStates : IDisposable
         foreach (string path in Directory.EnumerateFiles(folder, Prefix + "*"))
         {
             // A file that has just been made may not be locked yet.
-            using LiveStates? states = File.GetLastWriteTimeUtc(path) < DateTime.UtcNow.AddMinutes(-1) ? TryOpen(path) : null;
+            using LiveStates? states = File.GetLastWriteTimeUtc(path) < DateTime.UtcNow.AddMinutes(-1)
+                ? TryOpen(path)
+                : null;
             try
             {
-                if (states is not null && StateRecords.TryReadRun(Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0)))
+                if (states is not null
+                    && StateRecords.TryReadRun(Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0)))
                     ?.Secret != ((Header*)states._memory)->Secret)
                     File.Delete(path);
             }
@@ -149,7 +153,8 @@ internal sealed unsafe class LiveStates : IDisposable
         using (SafeFileHandle copy = File.OpenHandle(path + ".new", FileMode.Create, FileAccess.Write))
         {
             for (long at = 0; at < _used; at += GrowthStep)
-                RandomAccess.Write(copy, new ReadOnlySpan<byte>(_memory + at, (int)Math.Min(GrowthStep, _used - at)), at);
+                RandomAccess.Write(copy, new ReadOnlySpan<byte>(_memory + at, (int)Math.Min(GrowthStep, _used - at)),
+                    at);
             RandomAccess.FlushToDisk(copy);
         }
         File.Move(path + ".new", path, overwrite: true);
@@ -197,7 +202,9 @@ internal sealed unsafe class LiveStates : IDisposable
     private ref nint FreeList(int size) =>
         ref _freeLists[int.Log2(size - sizeof(StateLabel) - sizeof(SaState))];
 
-    /// <summary>Pages are claimed now, because touching one that the system cannot give would kill the process.</summary>
+    /// <summary>
+    /// Pages are claimed now, because touching one that the system cannot give would kill the process.
+    /// </summary>
     private void MakeRoom(int size)
     {
         if (_used + size <= _length)

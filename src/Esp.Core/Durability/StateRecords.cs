@@ -3,7 +3,9 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Esp.Core;
 
-/// <summary>What must outlast a power cut of one SA. It never straddles a sector, so it is written whole or not at all.</summary>
+/// <summary>
+/// What must outlast a power cut of one SA. It never straddles a sector, so it is written whole or not at all.
+/// </summary>
 [StructLayout(LayoutKind.Sequential, Size = 64)]
 internal struct StateRecord
 {
@@ -77,7 +79,9 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
         try
         {
             using SafeFileHandle file = File.OpenHandle(Path.Combine(directory, FileName));
-            return RandomAccess.Read(file, new Span<byte>(&header, sizeof(Header)), 0) == sizeof(Header) ? header.Run : null;
+            return RandomAccess.Read(file, new Span<byte>(&header, sizeof(Header)), 0) == sizeof(Header)
+                ? header.Run
+                : null;
         }
         catch (Exception error) when (error is FileNotFoundException or DirectoryNotFoundException)
         {
@@ -111,7 +115,8 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
     {
         string path = Path.Combine(directory, FileName);
         _file?.Dispose();
-        _file = File.OpenHandle(path + ".new", FileMode.Create, FileAccess.ReadWrite, FileShare.ReadWrite | FileShare.Delete);
+        _file = File.OpenHandle(path + ".new", FileMode.Create, FileAccess.ReadWrite,
+            FileShare.ReadWrite | FileShare.Delete);
         (_run, _pagesOnDisk) = (run, 0);
         if (Capacity == 0)
             Grow();

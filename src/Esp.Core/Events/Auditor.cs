@@ -52,7 +52,8 @@ internal sealed unsafe class Auditor(Pipeline pipeline)
             return;
         EventRecord record = Describe(EventKind.SequenceOverflow, sa, sa->State->Sent);
         if (sa->Version == 6)
-            record.FlowLabel = (uint?)sa->Settings.FlowLabel ?? (inner->Version == 6 ? IpHeader.FlowLabel(inner->Ip) : 0);
+            record.FlowLabel =
+                (uint?)sa->Settings.FlowLabel ?? (inner->Version == 6 ? IpHeader.FlowLabel(inner->Ip) : 0);
         Keep(record);
     }
 

@@ -30,7 +30,8 @@ internal unsafe struct Datagram
     /// <summary>The length of the whole packet, once it is complete.</summary>
     public readonly int Length => HeaderLength + _total;
 
-    private readonly int HeaderLength => Fragments->Version == 4 ? Fragments->PayloadOffset : Fragments->FragmentHeaderOffset;
+    private readonly int HeaderLength =>
+        Fragments->Version == 4 ? Fragments->PayloadOffset : Fragments->FragmentHeaderOffset;
 
     public void Start(in DatagramKey key, long expiresAt) =>
         (Key, ExpiresAt, Count, IsSpoiled, _received, _total) = (key, expiresAt, 0, false, 0, 0);

@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace Esp.Core;
 
-/// <summary>One worker's identifications for IP packets. Its low bits name the worker, so no two workers share one.</summary>
+/// <summary>
+/// One worker's identifications for IP packets. Its low bits name the worker, so no two workers share one.
+/// </summary>
 internal struct IpIds
 {
     private readonly uint _step;

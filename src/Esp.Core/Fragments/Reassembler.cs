@@ -2,8 +2,8 @@ namespace Esp.Core;
 
 /// <summary>
 /// Collects fragments, in bounded memory and time. A complete datagram is joined if the gateway must read or protect it
-/// as a whole. Otherwise its fragments go on as they came, but under the first one's ports, so that no fragment can slip
-/// past a policy that selects by port (RFC 4301 7.3, 7.4). The housekeeper's.
+/// as a whole. Otherwise its fragments go on as they came, but under the first one's ports, so that no fragment can
+/// slip past a policy that selects by port (RFC 4301 7.3, 7.4). The housekeeper's.
 /// </summary>
 internal sealed unsafe class Reassembler
 {
@@ -174,7 +174,9 @@ internal sealed unsafe class Reassembler
         && (fragment->Protocol == IpProtocol.Esp
             || (FragmentInfo.Of(*fragment).Offset == 0 && _pipeline.Inbound.IsEsp(fragment)));
 
-    /// <summary>RFC 4303 3.4.1: ESP never gets a fragment, and the audit hears of those that it would have got.</summary>
+    /// <summary>
+    /// RFC 4303 3.4.1: ESP never gets a fragment, and the audit hears of those that it would have got.
+    /// </summary>
     private void Drop(Packet* fragment, bool isAudited)
     {
         if (isAudited)

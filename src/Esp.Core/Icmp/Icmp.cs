@@ -40,7 +40,9 @@ internal static unsafe class Icmp
         return true;
     }
 
-    /// <summary>Sends an answer the way that its cause came: into a tunnel by policy, or to the same neighbour.</summary>
+    /// <summary>
+    /// Sends an answer the way that its cause came: into a tunnel by policy, or to the same neighbour.
+    /// </summary>
     public static void SendBack(Pipeline pipeline, Packet* cause, Mac sender, Mbuf* buffer, byte* ip, int length)
     {
         if (cause->Has(PacketTraits.Decrypted))

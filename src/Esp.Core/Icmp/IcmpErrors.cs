@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>Drops packets that have run out of hops or are too big, and tells their senders, at a limited rate.</summary>
+/// <summary>
+/// Drops packets that have run out of hops or are too big, and tells their senders, at a limited rate.
+/// </summary>
 internal sealed unsafe class IcmpErrors(Pipeline pipeline)
 {
     private const int PerSecond = 500, BurstSize = 250;
@@ -14,7 +16,9 @@ internal sealed unsafe class IcmpErrors(Pipeline pipeline)
         if (!isSpent && packet->Length <= mtu)
             return true;
         if (MayReport(packet, isTooBig: !isSpent))
-            Send(packet, isSpent ? Icmp.TimeExceeded(packet->Version) : Icmp.TooBig(packet->Version), isSpent ? 0 : mtu);
+            Send(packet, isSpent ? Icmp.TimeExceeded(packet->Version) : Icmp.TooBig(packet->Version), isSpent
+                ? 0
+                : mtu);
         pipeline.Drop(packet->Buffer, isSpent ? DropReason.Ttl : DropReason.TooBig);
         return false;
     }

@@ -6,7 +6,9 @@ internal static unsafe class PathMtu
     /// <summary>RFC 1191 6.3.</summary>
     private const long Age = 600 * Clock.Second;
 
-    /// <summary>These messages are not authenticated, so they may not shrink a tunnel at will (RFC 4301 6.1.1).</summary>
+    /// <summary>
+    /// These messages are not authenticated, so they may not shrink a tunnel at will (RFC 4301 6.1.1).
+    /// </summary>
     private const int Ipv4Floor = 576;
 
     /// <summary>True, with the packet gone, if it says that an ESP packet of ours was too big.</summary>
@@ -27,7 +29,8 @@ internal static unsafe class PathMtu
         int mtu = packet->Version == 4
             ? Math.Max((int)Wire.Read16(packet->Payload + 6), Ipv4Floor)
             : (int)Math.Clamp(Wire.Read32(packet->Payload + 4), IpHeader.Ipv6MinMtu, ushort.MaxValue);
-        if (mtu < pipeline.Outbound.PathOf(sa, null).Mtu && (sa->State->PathMtuAt(now) == 0 || mtu < sa->State->PathMtu))
+        if (mtu < pipeline.Outbound.PathOf(sa, null).Mtu
+            && (sa->State->PathMtuAt(now) == 0 || mtu < sa->State->PathMtu))
         {
             (sa->State->PathMtu, sa->State->PathMtuUntil) = (mtu, now + Age);
             gateway.Paths.Advance();

@@ -20,7 +20,8 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
         for (int i = 0; i < count;)
         {
             int permitted = i;
-            while (permitted < count && rules[permitted] != null && rules[permitted]->Connection == connections[permitted])
+            while (permitted < count && rules[permitted] != null
+                && rules[permitted]->Connection == connections[permitted])
                 permitted++;
             do
             {

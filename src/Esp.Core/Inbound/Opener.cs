@@ -19,7 +19,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         while (arrival < end)
         {
             int acceptedInARow = BitOperations.TrailingZeroCount(~accepted);
-            int plain = UnwrapPlain(arrival, arrival + acceptedInARow, _inner + count, connections + count, pipeline.IsShared);
+            int plain =
+                UnwrapPlain(arrival, arrival + acceptedInARow, _inner + count, connections + count, pipeline.IsShared);
             count += plain;
             arrival += plain;
             if (arrival == end)
@@ -34,8 +35,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
     }
 
     /// <summary>
-    /// RFC 4303 3.4.4: no window moves before a packet's ICV is known to be right. Returns a bit for each packet that is
-    /// authentic and new; nothing of any other is used.
+    /// RFC 4303 3.4.4: no window moves before a packet's ICV is known to be right. Returns a bit for each packet that
+    /// is authentic and new; nothing of any other is used.
     /// </summary>
     [MethodImpl(NoInlining)]
     private static ulong Commit(Arrival* arrival, Arrival* end)
@@ -57,9 +58,12 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         return accepted;
     }
 
-    /// <summary>The fast path of <see cref="TryOpen"/>: takes packets up to the first rare one, and returns how many.</summary>
+    /// <summary>
+    /// The fast path of <see cref="TryOpen"/>: takes packets up to the first rare one, and returns how many.
+    /// </summary>
     [MethodImpl(NoInlining)]
-    private static int UnwrapPlain(Arrival* arrival, Arrival* end, Packet* inner, Connection** connections, bool isShared)
+    private static int UnwrapPlain(Arrival* arrival, Arrival* end, Packet* inner, Connection** connections,
+        bool isShared)
     {
         Connection** connection = connections;
         int packets = 0, bytes = 0;
@@ -68,7 +72,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
             // Of the outer ECN values, only ECT(1) and CE can change the inner one.
             Sa* sa = arrival->Sa;
             Packet* outer = arrival->Outer;
-            if ((sa->Has(SaTraits.Transport | SaTraits.Unusual | SaTraits.VolumeLimit) && !IsWithinLimits(sa, packets, bytes))
+            if ((sa->Has(SaTraits.Transport | SaTraits.Unusual | SaTraits.VolumeLimit)
+                && !IsWithinLimits(sa, packets, bytes))
                 || (outer->Ip[1] & (outer->Version == 4 ? Ect1 : Ect1 << 4)) != 0)
                 break;
             byte* payload = arrival->Job->Esp + sa->HeaderLength;
@@ -118,7 +123,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
 
     /// <summary>RFC 4303 2.4. The load may overshoot into the ICV and the buffer's tail.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static bool IsShortPaddingValid(byte* padding, int length) => BitOperations.TrailingZeroCount(~Vector128.Equals(
+    private static bool IsShortPaddingValid(byte* padding, int length) =>
+        BitOperations.TrailingZeroCount(~Vector128.Equals(
             Vector128.Load(padding), Vector128.Create((byte)1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16))
         .ExtractMostSignificantBits()) >= length;
 
@@ -137,7 +143,9 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         Sa* sa = arrival->Sa;
         if (!isAccepted)
         {
-            pipeline.Inbound.Reject(outer, sa, arrival->Sequence, arrival->Job->Ok ? DropReason.Replay : DropReason.Integrity);
+            pipeline.Inbound.Reject(outer, sa, arrival->Sequence, arrival->Job->Ok
+                ? DropReason.Replay
+                : DropReason.Integrity);
             return false;
         }
         if (sa->IsExpired(pipeline.Burst->Now))
@@ -161,11 +169,14 @@ internal sealed unsafe class Opener(Pipeline pipeline)
             return false;
         }
         if (sa->Has(SaTraits.Transport))
-            return TryRestoreTransport(outer, payload, length, nextHeader, inner) || Refuse(outer, DropReason.Malformed);
+            return TryRestoreTransport(outer, payload, length, nextHeader, inner)
+                || Refuse(outer, DropReason.Malformed);
 
         // The inner header's length leaves out any TFC padding (RFC 4303 2.7).
         if (nextHeader is not (IpProtocol.Ipv4 or IpProtocol.Ipv6)
-            || !IpParser.Parse(outer->Buffer, payload, length, nextHeader == IpProtocol.Ipv4 ? 4 : 6, outer->Port, inner))
+            || !IpParser.Parse(outer->Buffer, payload, length, nextHeader == IpProtocol.Ipv4
+                ? 4
+                : 6, outer->Port, inner))
             return Refuse(outer, DropReason.Malformed);
         if (pipeline.Gateway.IsCapture)
             return true;

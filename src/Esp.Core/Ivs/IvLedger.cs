@@ -75,7 +75,9 @@ internal sealed class IvLedger : IDisposable
 
     public void Dispose() => _file?.Dispose();
 
-    /// <summary>Once half of a family's ranges are used, the oldest come free again, so that it never runs out.</summary>
+    /// <summary>
+    /// Once half of a family's ranges are used, the oldest come free again, so that it never runs out.
+    /// </summary>
     private bool IsRemembered(IvSpace space, ulong range)
     {
         int left = 1 << (BitOperations.PopCount(space.RangeBits) - 1);

@@ -53,7 +53,9 @@ internal sealed unsafe class HashIndex<T> where T : unmanaged
             Cache.Prefetch((byte*)new Probe(slots, hashes[i]).Next() + offsetInEntry);
     }
 
-    /// <summary>For a walk by the control thread: the entry at a position below <see cref="Capacity"/>, or null.</summary>
+    /// <summary>
+    /// For a walk by the control thread: the entry at a position below <see cref="Capacity"/>, or null.
+    /// </summary>
     public T* At(int position) => Slots[position] > Tombstone ? (T*)(Slots[position] & PointerBits) : null;
 
     /// <summary>Makes room, so that as many further calls of <see cref="Add"/> cannot fail.</summary>

@@ -34,14 +34,18 @@ internal static unsafe class GroupMessages
         Wire.Clear(message, LongestMessage);
         message[0] = (byte)((group.Version == 4 ? 0x16 : 131) + (isJoin ? 0 : 1));
         Wire.WriteAddress(message + groupAt, group);
-        Send(pipeline, port, isJoin ? group : LinkGroup(group.Version, AllRouters), message, groupAt + (group.Bits / 8));
+        Send(pipeline, port, isJoin
+            ? group
+            : LinkGroup(group.Version, AllRouters), message, groupAt + (group.Bits / 8));
     }
 
     private static Address LinkGroup(int version, byte last) => version == 4
         ? Address.V4(0xE0 | ((uint)last << 24))
         : new(Vector128.Create(0x02FF, (ulong)last << 56).AsByte(), 6);
 
-    /// <summary>With a hop limit of 1 and the router alert option. A port without an address uses the unspecified one.</summary>
+    /// <summary>
+    /// With a hop limit of 1 and the router alert option. A port without an address uses the unspecified one.
+    /// </summary>
     private static void Send(Pipeline pipeline, Port* port, in Address destination, byte* message, int length)
     {
         int version = destination.Version;

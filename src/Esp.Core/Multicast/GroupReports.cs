@@ -93,9 +93,11 @@ internal sealed unsafe class GroupReports(Pipeline pipeline)
             if (!Covers(membership, port))
                 continue;
             if (now >= OlderQuerierUntil(port, membership->Group.Version))
-                GroupMessages.Send(pipeline, pipeline.Gateway.Ports[port], record, membership->Group, membership->Source);
+                GroupMessages.Send(pipeline, pipeline.Gateway.Ports[port], record, membership->Group,
+                    membership->Source);
             else if (!groupIsStillWanted)
-                GroupMessages.SendOlder(pipeline, pipeline.Gateway.Ports[port], membership->IsJoined, membership->Group);
+                GroupMessages.SendOlder(pipeline, pipeline.Gateway.Ports[port], membership->IsJoined,
+                    membership->Group);
         }
     }
 

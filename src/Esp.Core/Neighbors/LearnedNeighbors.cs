@@ -24,7 +24,9 @@ internal struct LearnedNeighbor
     public int Position;
 }
 
-/// <summary>What ARP and neighbour discovery have found, in bounded memory. The housekeeper writes; all may read.</summary>
+/// <summary>
+/// What ARP and neighbour discovery have found, in bounded memory. The housekeeper writes; all may read.
+/// </summary>
 internal sealed unsafe class LearnedNeighbors(NativeHeap heap, PathGeneration generation)
 {
     private const int Capacity = 32768, Ways = 8;
@@ -62,7 +64,9 @@ internal sealed unsafe class LearnedNeighbors(NativeHeap heap, PathGeneration ge
         return null;
     }
 
-    /// <summary>Takes a free place, or that of a neighbour nobody uses or waits for. Null if there is neither.</summary>
+    /// <summary>
+    /// Takes a free place, or that of a neighbour nobody uses or waits for. Null if there is neither.
+    /// </summary>
     public LearnedNeighbor* Add(int port, in Address address)
     {
         LearnedNeighbor* set = SetOf(port, address), place = null;

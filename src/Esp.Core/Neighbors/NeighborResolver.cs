@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>Asks for neighbours, holds their packets meanwhile, and checks on those in use. The housekeeper's.</summary>
+/// <summary>
+/// Asks for neighbours, holds their packets meanwhile, and checks on those in use. The housekeeper's.
+/// </summary>
 internal sealed unsafe class NeighborResolver(Pipeline pipeline)
 {
     public const int MaxHeld = 1024;
@@ -36,7 +38,8 @@ internal sealed unsafe class NeighborResolver(Pipeline pipeline)
             return;
         }
         neighbor->Held++;
-        _held[_heldCount++] = new() { For = neighbor, Buffer = packet->Buffer, Ip = packet->Ip, Length = packet->Length };
+        _held[_heldCount++] =
+            new() { For = neighbor, Buffer = packet->Buffer, Ip = packet->Ip, Length = packet->Length };
     }
 
     /// <summary>Notes what a neighbour said of itself.</summary>

@@ -2,8 +2,8 @@ namespace Esp.Core;
 
 /// <summary>
 /// Something other than the CPU that can run an SA's cipher: a lookaside queue, or a card in the packet's way. Policy,
-/// numbering, replay and counters stay where they are, and every SA keeps its software key for the packets that a device
-/// cannot take. These members belong to the control thread.
+/// numbering, replay and counters stay where they are, and every SA keeps its software key for the packets that a
+/// device cannot take. These members belong to the control thread.
 /// </summary>
 internal abstract unsafe class CryptoDevice(string name) : IDisposable
 {
@@ -68,7 +68,9 @@ internal unsafe struct DeviceJob
     public readonly ulong Handle => Sa->Session->Handle;
 }
 
-/// <summary>An SA's place on a device. An SA that is put again unchanged shares it with the one that it replaces.</summary>
+/// <summary>
+/// An SA's place on a device. An SA that is put again unchanged shares it with the one that it replaces.
+/// </summary>
 internal struct DeviceSession
 {
     public ulong Handle;

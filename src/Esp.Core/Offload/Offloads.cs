@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>Places each SA on the first device that takes it, or else notes why none did. For the control thread.</summary>
+/// <summary>
+/// Places each SA on the first device that takes it, or else notes why none did. For the control thread.
+/// </summary>
 internal sealed unsafe class Offloads(NativeHeap heap, CipherSuite ciphers, CryptoDevice[] devices) : IDisposable
 {
     private readonly Name _gcmEngine = new(ciphers.Name);

@@ -6,9 +6,12 @@ internal static unsafe class EspFraming
     /// <summary>Among the first eight bytes of an IPv4 header.</summary>
     private const ulong Df = (ulong)IpHeader.DontFragmentBit << 48;
 
-    /// <summary>Adds ESP's header and trailer, fills the cipher's job, and returns the length from SPI to ICV.</summary>
+    /// <summary>
+    /// Adds ESP's header and trailer, fills the cipher's job, and returns the length from SPI to ICV.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public static int AddEsp(Sa* sa, byte* payload, int length, int nextHeader, ulong sequence, ulong iv, CipherJob* job)
+    public static int AddEsp(Sa* sa, byte* payload, int length, int nextHeader, ulong sequence, ulong iv,
+        CipherJob* job)
     {
         // RFC 4303 2.4: padding counts up from 1. The store may overshoot into the ICV's place.
         nint padded = (length + 2 + sa->PadMask) & ~sa->PadMask, header = sa->HeaderLength;
@@ -27,8 +30,8 @@ internal static unsafe class EspFraming
     }
 
     /// <summary>
-    /// Works out the fixed parts of a tunnel's outer header (RFC 4301 5.1.2). ECN is always copied, as in the normal mode
-    /// of RFC 6040 4.1. For IPv4 the bits lie as in memory; for IPv6 they are its first word, as a number.
+    /// Works out the fixed parts of a tunnel's outer header (RFC 4301 5.1.2). ECN is always copied, as in the normal
+    /// mode of RFC 6040 4.1. For IPv4 the bits lie as in memory; for IPv6 they are its first word, as a number.
     /// </summary>
     public static void PrepareOuter(Sa* sa)
     {

@@ -59,7 +59,9 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
         return path;
     }
 
-    /// <summary>Null for a packet that the fast path cannot take. With many SAs, each step fetches for the next.</summary>
+    /// <summary>
+    /// Null for a packet that the fast path cannot take. With many SAs, each step fetches for the next.
+    /// </summary>
     private void FindNewestSas(Packet* packets, Rule** rules, int count, Sa** sas)
     {
         bool prefetches = _gateway.Sas.Ids.IsLarge;

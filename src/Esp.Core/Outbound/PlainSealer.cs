@@ -9,7 +9,9 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
     private readonly Numbered* _numbered = pipeline.Gateway.Heap.Allocate<Numbered>(Burst.Size);
     private readonly Port* _ports = pipeline.Gateway.Ports[0];
 
-    /// <summary>Seals packets up to the first that it cannot, and returns how many. Unused IVs are never used.</summary>
+    /// <summary>
+    /// Seals packets up to the first that it cannot, and returns how many. Unused IVs are never used.
+    /// </summary>
     public int Seal(Packet* packets, Sa** sas, int count)
     {
         Burst* burst = pipeline.Burst;
@@ -27,7 +29,9 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
         return count;
     }
 
-    /// <summary>A run of one SA takes its numbers in one step. All that it takes are for the first packet's engine.</summary>
+    /// <summary>
+    /// A run of one SA takes its numbers in one step. All that it takes are for the first packet's engine.
+    /// </summary>
     [MethodImpl(NoInlining)]
     private static int Number(Packet* packet, Sa** sas, Sa** end, Numbered* numbered, Burst* burst, bool isShared)
     {
@@ -83,7 +87,8 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
             }
             numbered->Buffer = packet->Buffer;
             numbered->Inner = inner;
-            numbered->Length = EspFraming.AddEsp(numbered->Sa, inner, packet->Length, nextHeader, numbered->Sequence, iv, job);
+            numbered->Length =
+                EspFraming.AddEsp(numbered->Sa, inner, packet->Length, nextHeader, numbered->Sequence, iv, job);
         }
     }
 

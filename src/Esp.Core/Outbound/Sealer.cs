@@ -40,7 +40,8 @@ internal sealed unsafe class Sealer
         }
 
         Wire.Clear(packet->Ip + packet->Length, length - packet->Length);
-        int espLength = EspFraming.AddEsp(sa, packet->Ip, length, IpProtocol.Of(packet->Version), sequence, iv, TakeJob(sa));
+        int espLength =
+            EspFraming.AddEsp(sa, packet->Ip, length, IpProtocol.Of(packet->Version), sequence, iv, TakeJob(sa));
         byte* outer = FrameOuter(packet, sa, path, espLength, packet->Ip);
         if (packet->Version != sa->Version || !(sa->Settings.PreserveSource || sa->Settings.PreserveDestination))
             return;
@@ -134,7 +135,9 @@ internal sealed unsafe class Sealer
         return true;
     }
 
-    /// <summary>Moves a packet that is to grow to <paramref name="length"/> into a new buffer, if need be; or drops it.</summary>
+    /// <summary>
+    /// Moves a packet that is to grow to <paramref name="length"/> into a new buffer, if need be; or drops it.
+    /// </summary>
     private bool TryMakeRoom(Packet* packet, int length)
     {
         if (packet->Ip + length + Mbuf.Tailroom <= packet->Buffer->End)

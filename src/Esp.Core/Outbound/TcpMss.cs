@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>Lowers the segment size that a TCP SYN offers, so that the connection never needs ICMP to fit a tunnel.</summary>
+/// <summary>
+/// Lowers the segment size that a TCP SYN offers, so that the connection never needs ICMP to fit a tunnel.
+/// </summary>
 internal static unsafe class TcpMss
 {
     private const int FixedHeader = 20, EndOfOptions = 0, NoOperation = 1, MssOption = 2, MssLength = 4;

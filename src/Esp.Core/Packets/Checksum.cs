@@ -2,7 +2,9 @@ using System.Numerics;
 
 namespace Esp.Core;
 
-/// <summary>The Internet checksum (RFC 1071). Sums are kept in memory's byte order, so nothing needs swapping.</summary>
+/// <summary>
+/// The Internet checksum (RFC 1071). Sums are kept in memory's byte order, so nothing needs swapping.
+/// </summary>
 internal static unsafe class Checksum
 {
     [MethodImpl(AggressiveInlining)]

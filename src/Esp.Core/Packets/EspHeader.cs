@@ -41,7 +41,9 @@ internal static unsafe class EspHeader
         *(ulong*)udp = ports | ((ulong)Wire.Swap16(length) << 32);
 }
 
-/// <summary>The UDP ports on which ESP arrives: 4500, and those of inbound SAs. The control thread counts them.</summary>
+/// <summary>
+/// The UDP ports on which ESP arrives: 4500, and those of inbound SAs. The control thread counts them.
+/// </summary>
 internal readonly unsafe struct EspPorts
 {
     private readonly int* _users;

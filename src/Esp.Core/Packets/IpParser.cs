@@ -9,7 +9,9 @@ internal static unsafe class IpParser
     /// Parses the common IPv4 packet: whole, without options, with a TTL to spare and no TCP SYN. It may read, but not
     /// use, bytes of the buffer's tail.
     /// </summary>
-    /// <returns>The <see cref="Packet.Summary"/> but for the port; or 0, to say that <see cref="Parse"/> must decide.</returns>
+    /// <returns>
+    /// The <see cref="Packet.Summary"/> but for the port; or 0, to say that <see cref="Parse"/> must decide.
+    /// </returns>
     [MethodImpl(AggressiveInlining)]
     public static ulong ParsePlainIpv4(byte* ip, int available, ulong offloadFlags, Packet* packet)
     {

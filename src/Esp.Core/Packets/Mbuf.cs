@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>The fields of DPDK's <c>rte_mbuf</c> that the gateway uses. A test compares them with the C header.</summary>
+/// <summary>
+/// The fields of DPDK's <c>rte_mbuf</c> that the gateway uses. A test compares them with the C header.
+/// </summary>
 [StructLayout(LayoutKind.Explicit, Size = 128)]
 internal unsafe struct Mbuf
 {

@@ -7,7 +7,9 @@ namespace Esp.Core;
 [StructLayout(LayoutKind.Sequential, Size = 256)]
 internal unsafe struct Burst
 {
-    /// <summary>The most packets, and no more than a word has bits. Each makes at most one arrival or one departure.</summary>
+    /// <summary>
+    /// The most packets, and no more than a word has bits. Each makes at most one arrival or one departure.
+    /// </summary>
     public const int Size = 64;
 
     /// <summary>In <see cref="Exits"/>: see the same place of <see cref="Departures"/>.</summary>
@@ -37,7 +39,9 @@ internal unsafe struct Burst
     public Packet* Packets;
     public Arrival* Arrivals;
 
-    /// <summary>What is to leave, in order: each is a finished frame with its port, or else <see cref="Unfinished"/>.</summary>
+    /// <summary>
+    /// What is to leave, in order: each is a finished frame with its port, or else <see cref="Unfinished"/>.
+    /// </summary>
     public Mbuf** Frames;
     public byte* Exits;
     public Departure* Departures;
@@ -77,7 +81,8 @@ internal unsafe struct Burst
     /// <summary>Lists a packet for transmission, once the ciphers have run.</summary>
     public void Depart(Mbuf* buffer, byte* ip, int length, NextHop hop, Finishing finishing = default)
     {
-        Departures[DepartureCount] = new() { Buffer = buffer, Ip = ip, Length = length, Hop = hop, Finishing = finishing };
+        Departures[DepartureCount] =
+            new() { Buffer = buffer, Ip = ip, Length = length, Hop = hop, Finishing = finishing };
         Exits[DepartureCount++] = Unfinished;
     }
 }

@@ -1,8 +1,8 @@
 namespace Esp.Core;
 
 /// <summary>
-/// All that the workers share, and a pipeline for each. It knows no device and starts no thread: whoever drives it calls
-/// <see cref="Database"/> and <see cref="Maintain"/> from one control thread, and each pipeline from one worker.
+/// All that the workers share, and a pipeline for each. It knows no device and starts no thread: whoever drives it
+/// calls <see cref="Database"/> and <see cref="Maintain"/> from one control thread, and each pipeline from one worker.
 /// </summary>
 internal sealed unsafe class Gateway : IDisposable
 {

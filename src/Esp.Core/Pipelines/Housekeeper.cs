@@ -7,7 +7,9 @@ internal enum ChoreKind : byte
     /// <summary>A packet for the gateway itself.</summary>
     Receive,
 
-    /// <summary>A packet that waits for its next hop's MAC address. Its port is the one that it is to leave by.</summary>
+    /// <summary>
+    /// A packet that waits for its next hop's MAC address. Its port is the one that it is to leave by.
+    /// </summary>
     Resolve,
 
     /// <summary>A fragment. The detail is its connection's serial if it was decrypted, otherwise 0.</summary>

@@ -65,7 +65,9 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
         return owner != null ? !isInbound || owner->Side == Side.Unprotected : isInbound && _gateway.IsCapture;
     }
 
-    /// <summary>The fast path: takes frames up to the first that needs <see cref="Admit"/>, and returns how many.</summary>
+    /// <summary>
+    /// The fast path: takes frames up to the first that needs <see cref="Admit"/>, and returns how many.
+    /// </summary>
     [MethodImpl(NoInlining)]
     private static int TakePlain<T>(Port* port, Mbuf** frames, Mbuf** end, Packet* packet, T wanted)
         where T : struct, IWanted
@@ -114,7 +116,8 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
             return Refuse(buffer, available < 0 ? DropReason.Malformed : DropReason.TooBig);
         bool isToGroup = Wire.ReadMac(frame).IsMulticast;
         ushort type = *(ushort*)(payload - 2);
-        if (!(isToGroup || port->IsAddressedBy(frame)) || port->TypeAndVlan(payload) << 16 != 0 || type == EtherType.Vlan)
+        if (!(isToGroup || port->IsAddressedBy(frame)) || port->TypeAndVlan(payload) << 16 != 0
+            || type == EtherType.Vlan)
             return Refuse(buffer, DropReason.NotForUs);
         if (type == EtherType.Arp)
         {
@@ -129,7 +132,9 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
             return Refuse(buffer, DropReason.Malformed);
 
         // RFC 1812 5.3.4: what came as a link-layer broadcast is not forwarded.
-        return isToGroup && !packet->DestinationAddress.IsMulticast ? Refuse(buffer, DropReason.NotForUs) : Sort(packet);
+        return isToGroup && !packet->DestinationAddress.IsMulticast
+            ? Refuse(buffer, DropReason.NotForUs)
+            : Sort(packet);
     }
 
     private bool MayBeFragmentOfOurEsp(Packet* packet) => packet->IsUnvettedFragment

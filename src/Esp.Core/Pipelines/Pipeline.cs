@@ -76,7 +76,9 @@ internal sealed unsafe class Pipeline
         Burst = burst;
     }
 
-    /// <summary>Checks and classifies up to <see cref="Burst.Size"/> frames, numbers and frames those going out.</summary>
+    /// <summary>
+    /// Checks and classifies up to <see cref="Burst.Size"/> frames, numbers and frames those going out.
+    /// </summary>
     public void Prepare(int portIndex, Mbuf** frames, int count)
     {
         Counters->Received += (uint)count;
@@ -96,7 +98,9 @@ internal sealed unsafe class Pipeline
             Thread.SpinWait(1);
     }
 
-    /// <summary>For a caller that has other work meanwhile. The same worker must then ask <see cref="AreCiphersDone"/>.</summary>
+    /// <summary>
+    /// For a caller that has other work meanwhile. The same worker must then ask <see cref="AreCiphersDone"/>.
+    /// </summary>
     public void StartCiphers(Burst* burst)
     {
         if (burst->HasDeviceJobs)
@@ -182,7 +186,9 @@ internal sealed unsafe class Pipeline
             Drop(packet.Buffer, DropReason.QueueFull);
     }
 
-    /// <summary>A buffer for an IP packet, which starts at <paramref name="ip"/>. Null, counted, if there is none.</summary>
+    /// <summary>
+    /// A buffer for an IP packet, which starts at <paramref name="ip"/>. Null, counted, if there is none.
+    /// </summary>
     public Mbuf* Allocate(int length, out byte* ip)
     {
         bool fits = length <= PortTable.MaxPacket;

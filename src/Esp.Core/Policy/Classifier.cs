@@ -8,7 +8,9 @@ internal sealed unsafe class Classifier
 {
     private readonly Hashing _hashing = new();
 
-    /// <summary>Stands for rules that only their whole ids can order. It comes before all, and needs a second look.</summary>
+    /// <summary>
+    /// Stands for rules that only their whole ids can order. It comes before all, and needs a second look.
+    /// </summary>
     private readonly Rule* _tie;
 
     public Classifier(NativeHeap heap, Rcu rcu)
@@ -54,8 +56,10 @@ internal sealed unsafe class Classifier
         {
             if (packet->Version != shape->Version)
                 continue;
-            Vector128<byte> local = (direction == Direction.Out ? packet->Source : packet->Destination) & shape->LocalMask;
-            Vector128<byte> remote = (direction == Direction.Out ? packet->Destination : packet->Source) & shape->RemoteMask;
+            Vector128<byte> local =
+                (direction == Direction.Out ? packet->Source : packet->Destination) & shape->LocalMask;
+            Vector128<byte> remote =
+                (direction == Direction.Out ? packet->Destination : packet->Source) & shape->RemoteMask;
             HashIndex<Rule>.Probe probe = Rules.Find(_hashing.Of(shape->Id, local, remote));
             for (Rule* rule; (rule = probe.Next()) != null;)
             {
@@ -105,7 +109,8 @@ internal sealed unsafe class Classifier
             if (packet->Version != shape->Version)
                 continue;
             Vector128<byte> nextLocal = Vector128.Load((byte*)packet + localAt) & localMask;
-            Vector128<byte> nextRemote = Vector128.Load((byte*)packet + (localAt ^ sizeof(Vector128<byte>))) & remoteMask;
+            Vector128<byte> nextRemote =
+                Vector128.Load((byte*)packet + (localAt ^ sizeof(Vector128<byte>))) & remoteMask;
             if (((nextLocal ^ local) | (nextRemote ^ remote) | stale) != Vector128<byte>.Zero)
             {
                 local = nextLocal;

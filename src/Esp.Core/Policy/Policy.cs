@@ -41,7 +41,9 @@ internal unsafe struct Rule
     public Connection* Connection;
     public Policy* Policy;
 
-    /// <summary>The priority, then the start of the id: it settles most questions of order without the policy.</summary>
+    /// <summary>
+    /// The priority, then the start of the id: it settles most questions of order without the policy.
+    /// </summary>
     public ulong Order;
 
     /// <summary>The <see cref="Shape.Id"/> of the two prefixes.</summary>

@@ -8,7 +8,9 @@ internal sealed unsafe class Resynchronizer(Pipeline pipeline)
 {
     private readonly byte* _scratch = pipeline.Gateway.Heap.Allocate<byte>(ushort.MaxValue + Mbuf.Tailroom);
 
-    /// <summary>Takes a copy of a packet that failed, and moves the window if it is authentic under a later high half.</summary>
+    /// <summary>
+    /// Takes a copy of a packet that failed, and moves the window if it is authentic under a later high half.
+    /// </summary>
     public void Try(Packet* packet)
     {
         Sa* sa = pipeline.Gateway.Sas.Index.FindInbound(packet, EspHeader.Spi(packet), pipeline.Burst->View);

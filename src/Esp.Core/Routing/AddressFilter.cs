@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>Tells in three loads that a packet's addresses are ordinary unicast ones, and not the gateway's own.</summary>
+/// <summary>
+/// Tells in three loads that a packet's addresses are ordinary unicast ones, and not the gateway's own.
+/// </summary>
 internal readonly unsafe struct AddressFilter
 {
     private const int FirstBytes = 512;

@@ -100,7 +100,8 @@ internal sealed unsafe class Forwarder(Pipeline pipeline)
     private static CachedHop* SlotOf(CachedHop* cache, Packet* packet)
     {
         var halves = (ulong*)&packet->Destination;
-        return cache + (((halves[0] + BitOperations.RotateRight(halves[1], 32)) * 0x9E3779B97F4A7C15) >> (64 - CacheBits));
+        return cache
+            + (((halves[0] + BitOperations.RotateRight(halves[1], 32)) * 0x9E3779B97F4A7C15) >> (64 - CacheBits));
     }
 
     private struct CachedHop

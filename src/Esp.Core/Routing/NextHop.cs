@@ -24,7 +24,9 @@ internal readonly record struct NextHop(ulong Bits)
     public static NextHop ToAllProtected(int port, Mac mac) => new(Flood | ((ulong)port << 48) | mac.Bits);
 }
 
-/// <summary>Changes whenever a route, a neighbour or a path MTU has. Cached paths carry the value that they saw.</summary>
+/// <summary>
+/// Changes whenever a route, a neighbour or a path MTU has. Cached paths carry the value that they saw.
+/// </summary>
 internal sealed class PathGeneration
 {
     /// <summary>Large and odd, so that no two generations differ by anything like a next hop's bits.</summary>

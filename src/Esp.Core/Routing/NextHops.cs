@@ -9,7 +9,9 @@ internal sealed unsafe class NextHops(PortTable ports, RouteTable routes, Static
         ? 0x5E0001 | ((ulong)(group.Bytes.AsUInt32()[0] & 0xFFFF7F00) << 16)
         : 0x3333 | ((ulong)group.Bytes.AsUInt32()[3] << 16));
 
-    /// <summary>Always a port of the given side, or no route. <paramref name="neighbor"/> is the hop's address.</summary>
+    /// <summary>
+    /// Always a port of the given side, or no route. <paramref name="neighbor"/> is the hop's address.
+    /// </summary>
     public NextHop Find(in Address destination, Side side, out Address neighbor)
     {
         Route* route = routes.Match(destination, side);
@@ -24,10 +26,13 @@ internal sealed unsafe class NextHops(PortTable ports, RouteTable routes, Static
         return mac.IsNone ? NextHop.ToUnknownNeighbor(route->Port) : NextHop.To(route->Port, mac);
     }
 
-    /// <summary>Where a bypassed packet from the protected side goes: out, unless a longer route keeps it inside.</summary>
+    /// <summary>
+    /// Where a bypassed packet from the protected side goes: out, unless a longer route keeps it inside.
+    /// </summary>
     public Side SideFor(in Address destination)
     {
-        Route* inside = routes.Match(destination, Side.Protected), outside = routes.Match(destination, Side.Unprotected);
+        Route* inside = routes.Match(destination, Side.Protected), outside =
+            routes.Match(destination, Side.Unprotected);
         return inside != null && !destination.IsMulticast && (outside == null || inside->To.Length > outside->To.Length)
             ? Side.Protected
             : Side.Unprotected;

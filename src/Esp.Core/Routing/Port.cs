@@ -13,7 +13,9 @@ internal unsafe struct Port
     /// <summary>The last eight bytes of the link header that it sends, with an EtherType of 0.</summary>
     public ulong HeaderEnd;
 
-    /// <summary>The bits of those bytes that a received frame must match: the EtherType, and a tag but for its priority.</summary>
+    /// <summary>
+    /// The bits of those bytes that a received frame must match: the EtherType, and a tag but for its priority.
+    /// </summary>
     public ulong HeaderEndMask;
 
     /// <summary>Its part of a <see cref="Packet.Summary"/>.</summary>
@@ -69,7 +71,9 @@ internal unsafe struct Port
         return address.IsLinkScoped;
     }
 
-    /// <summary>The address to speak to a peer from: one in its network if possible. None if the family has none.</summary>
+    /// <summary>
+    /// The address to speak to a peer from: one in its network if possible. None if the family has none.
+    /// </summary>
     public Address AddressFor(in Address peer)
     {
         Address any = default;

@@ -84,7 +84,8 @@ internal sealed unsafe class SaIndex
 
     [MethodImpl(AggressiveInlining)]
     private static bool HasAddresses(Sa* sa, SaLookup lookup, Packet* packet) => sa->Version == packet->Version
-        && sa->Destination == packet->Destination && (lookup == SaLookup.SpiDestination || sa->Source == packet->Source);
+        && sa->Destination == packet->Destination
+        && (lookup == SaLookup.SpiDestination || sa->Source == packet->Source);
 
     /// <summary>Packets in a row with one SPI share a probe.</summary>
     [MethodImpl(NoInlining)]

@@ -57,7 +57,9 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
     private static bool IsSoftExpired(Sa* sa, long now) => sa->State->HasUsed(sa->Settings.Soft, 0, 0)
         || now >= Clock.After(sa->State->CreatedAt, sa->Settings.Soft.Seconds);
 
-    /// <summary>Reports a condition once each time that it begins. With no room for the event, it tries again later.</summary>
+    /// <summary>
+    /// Reports a condition once each time that it begins. With no room for the event, it tries again later.
+    /// </summary>
     private void Report(Sa* sa, EventKind kind, bool holds)
     {
         int bit = 1 << (int)kind;

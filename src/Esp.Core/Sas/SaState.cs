@@ -32,7 +32,9 @@ internal struct SaState
     public ulong QuietPackets;
     public long QuietSince;
 
-    /// <summary>Takes consecutive sequence numbers, unless that would pass <paramref name="last"/> or the reserve.</summary>
+    /// <summary>
+    /// Takes consecutive sequence numbers, unless that would pass <paramref name="last"/> or the reserve.
+    /// </summary>
     /// <remarks>RFC 4303 3.3.3. <paramref name="shared"/> says whether other workers exist.</remarks>
     [MethodImpl(AggressiveInlining)]
     public bool TryTakeSequence(int count, ulong last, bool shared, out ulong first)

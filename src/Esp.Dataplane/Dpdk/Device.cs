@@ -26,7 +26,8 @@ internal sealed unsafe class Device
         FrameRoom = spec.Mtu + 128 <= 2048 ? 2048 : (spec.Mtu + 128 + 4095) & ~4095;
         if (IsPacketSocket && (Name.Option("framesz") ?? Name.Option("blocksz") ?? Name.Option("framecnt")) is null)
         {
-            string[] sizes = [$"framesz={FrameRoom}", $"blocksz={Math.Max(FrameRoom, 4096)}", $"framecnt={2 * Descriptors}"];
+            string[] sizes =
+                [$"framesz={FrameRoom}", $"blocksz={Math.Max(FrameRoom, 4096)}", $"framecnt={2 * Descriptors}"];
             Name = Name with { Options = [.. Name.Options, .. sizes] };
         }
 
@@ -96,7 +97,8 @@ internal sealed unsafe class Device
             $"{_label} cannot be set up");
     }
 
-    public void Start() => Eal.Check(Native.esp_port_start(Id, _spec.Mac.Bits, IsVirtual ? 1 : 0), $"{_label} cannot start");
+    public void Start() =>
+        Eal.Check(Native.esp_port_start(Id, _spec.Mac.Bits, IsVirtual ? 1 : 0), $"{_label} cannot start");
 
     public PortStatus ReadStatus()
     {

@@ -22,18 +22,23 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
         _capacity = Mbuf.Headroom + Devices.Max(device => device.FrameRoom) + Mbuf.Tailroom;
         int mostQueues = spec.Queues > 0 ? spec.Queues : spec.CoreCount;
         long bytes = ((long)BuffersFor(spec.CoreCount, mostQueues) * (_capacity + 512))
-            + (LargeBuffers * (ushort.MaxValue + 512L)) + DriverBytes + (DriverBytesPerQueue * mostQueues * ports.Length);
-        CryptoDevices = [.. spec.CryptoDevices[..spec.CryptoDeviceCount].ToArray().Select(text => DeviceName.Parse(text.ToString()))];
+            + (LargeBuffers * (ushort.MaxValue + 512L)) + DriverBytes
+            + (DriverBytesPerQueue * mostQueues * ports.Length);
+        CryptoDevices = [.. spec.CryptoDevices[..spec.CryptoDeviceCount].ToArray().Select(text =>
+            DeviceName.Parse(text.ToString()))];
         foreach (DeviceName name in CryptoDevices)
             name.CheckPresence($"dataplane.cryptoDevices: {name.Name}");
         bytes += CryptoDevices.Length * (LookasideDevice.Bytes + (spec.CoreCount * LookasideDevice.BytesPerWorker));
-        UsesHugePages = Eal.Start(spec.HugePages, bytes, spec.Cores[0], [.. Devices.Select(device => device.Name), .. CryptoDevices]);
+        UsesHugePages = Eal.Start(spec.HugePages, bytes, spec.Cores[0],
+            [.. Devices.Select(device => device.Name), .. CryptoDevices]);
         try
         {
             foreach (Device device in Devices)
                 device.Open();
             _ids = [.. Devices.Select(device => device.Id)];
-            Queues = spec.Queues > 0 ? spec.Queues : Math.Clamp(Devices.Min(device => device.UsefulQueues), 1, mostQueues);
+            Queues = spec.Queues > 0
+                ? spec.Queues
+                : Math.Clamp(Devices.Min(device => device.UsefulQueues), 1, mostQueues);
             Buffers = BuffersFor(spec.CoreCount, Queues) + LargeBuffers;
             _pool = CreatePool("packets", Buffers - LargeBuffers, _capacity, CacheSize);
             _largePool = CreatePool("datagrams", LargeBuffers, ushort.MaxValue, 0);
@@ -85,7 +90,8 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     /// <summary>Enough to fill every ring, cache and waiting list at once, so that none can starve another.</summary>
     private int BuffersFor(int workers, int queues) => (Devices.Length * queues * 2 * Device.Descriptors)
         + (queues * RingWorker.BurstsPerLane * Burst.Size) + Housekeeper.MaxHeldBuffers
-        + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity + ((Devices.Length + 2 + LookasideWorker.Depth) * Burst.Size)));
+        + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity
+            + ((Devices.Length + 2 + LookasideWorker.Depth) * Burst.Size)));
 
     private nint CreatePool(string name, int count, int capacity, int cache)
     {

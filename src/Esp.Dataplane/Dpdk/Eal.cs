@@ -15,18 +15,22 @@ internal static unsafe class Eal
         bool usesHugePages = choice == HugePages.Required || (choice == HugePages.IfAvailable && free >= needed);
         if (usesHugePages && free < needed)
         {
-            throw new DataplaneException($"dataplane.hugePages: {needed} MiB of huge pages are needed and {free} MiB are"
+            throw new DataplaneException(
+                $"dataplane.hugePages: {needed} MiB of huge pages are needed and {free} MiB are"
                 + $" free; reserve them with `sysctl vm.nr_hugepages={(needed + 1) / 2}`, or set it to false");
         }
         long available = AvailableBytes() / Mebibyte;
         if (!usesHugePages && available < needed)
-            throw new DataplaneException($"too little memory: packet buffers need {needed} MiB, and {available} MiB are free");
+            throw new DataplaneException(
+                $"too little memory: packet buffers need {needed} MiB, and {available} MiB are free");
 
-        string[] pci = [.. devices.Where(device => !device.IsVirtual).SelectMany(device => new[] { "-a", device.Arguments })];
+        string[] pci =
+            [.. devices.Where(device => !device.IsVirtual).SelectMany(device => new[] { "-a", device.Arguments })];
         string[] arguments =
         [
             "esp-dataplane", $"--lcores=0@{core}", "--no-telemetry", "--log-level=error",
-            .. usesHugePages ? ["--in-memory"] : (string[])["--no-huge", "--no-shconf", "--iova-mode=va", $"-m{needed}"],
+            .. usesHugePages
+                ? ["--in-memory"] : (string[])["--no-huge", "--no-shconf", "--iova-mode=va", $"-m{needed}"],
             .. pci.Length > 0 ? pci : ["--no-pci"],
         ];
 
@@ -53,8 +57,10 @@ internal static unsafe class Eal
     }
 
     private static long AvailableBytes() => Math.Min(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes, 1024
-        * FirstNumber(File.ReadLines("/proc/meminfo").First(line => line.StartsWith("MemAvailable", StringComparison.Ordinal))));
+        * FirstNumber(
+            File.ReadLines("/proc/meminfo").First(line => line.StartsWith("MemAvailable", StringComparison.Ordinal))));
 
     private static long FirstNumber(string text) => long.Parse(
-        string.Concat(text.SkipWhile(c => !char.IsAsciiDigit(c)).TakeWhile(char.IsAsciiDigit)), CultureInfo.InvariantCulture);
+        string.Concat(text.SkipWhile(c => !char.IsAsciiDigit(c)).TakeWhile(char.IsAsciiDigit)),
+            CultureInfo.InvariantCulture);
 }

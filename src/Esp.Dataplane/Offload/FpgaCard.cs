@@ -10,12 +10,15 @@ internal sealed unsafe class FpgaCard : InlineCard
     private readonly FpgaCore _core;
     private readonly string _label;
 
-    /// <summary>For each inbound slot: a handle and a number that the core's guess of the high half must start from.</summary>
+    /// <summary>
+    /// For each inbound slot: a handle and a number that the core's guess of the high half must start from.
+    /// </summary>
     private readonly Lag* _lags;
     private volatile bool _hasLag;
     private long _nextCheck;
 
-    public FpgaCard(in PortSpec spec, int port, Gateway gateway) : base($"fpga {spec.Name.ToString()}", port, gateway.Ports)
+    public FpgaCard(in PortSpec spec, int port, Gateway gateway)
+        : base($"fpga {spec.Name.ToString()}", port, gateway.Ports)
     {
         _label = $"port {spec.Name.ToString()}";
         try
@@ -49,7 +52,9 @@ internal sealed unsafe class FpgaCard : InlineCard
         return null;
     }
 
-    /// <summary>The core drops a frame that is still queued for the slot, because the generation no longer matches.</summary>
+    /// <summary>
+    /// The core drops a frame that is still queued for the slot, because the generation no longer matches.
+    /// </summary>
     public override void Detach(ulong handle)
     {
         CoreSlot slot = SlotOf(handle);
@@ -66,7 +71,8 @@ internal sealed unsafe class FpgaCard : InlineCard
         }
     }
 
-    public override DeviceQueue CreateQueue(Pipeline pipeline, int worker) => new Queue(this, pipeline.Gateway.Ports[Port]);
+    public override DeviceQueue CreateQueue(Pipeline pipeline, int worker) =>
+        new Queue(this, pipeline.Gateway.Ports[Port]);
 
     public override void Receive(Mbuf** frames, int count)
     {
@@ -115,7 +121,8 @@ internal sealed unsafe class FpgaCard : InlineCard
     private static ulong HandleOf(CoreSlot slot) =>
         ((ulong)slot.Generation << 32) | ((uint)slot.Direction << 16) | slot.Number;
 
-    private static CoreSlot SlotOf(ulong handle) => new((Direction)(byte)(handle >> 16), (ushort)handle, (uint)(handle >> 32));
+    private static CoreSlot SlotOf(ulong handle) =>
+        new((Direction)(byte)(handle >> 16), (ushort)handle, (uint)(handle >> 32));
 
     private void CatchUp()
     {
@@ -139,7 +146,9 @@ internal sealed unsafe class FpgaCard : InlineCard
         {
             if (exit != port->Index || !IsPlainFrame(job, port))
                 return false;
-            byte* marked = Marks.AddSeal(job.Buffer->Data, SlotOf(job.Handle), job.Sa->Has(SaTraits.Esn) ? job.Job->SequenceHigh : 0);
+            byte* marked = Marks.AddSeal(job.Buffer->Data, SlotOf(job.Handle), job.Sa->Has(SaTraits.Esn)
+                ? job.Job->SequenceHigh
+                : 0);
             job.Buffer->SetData(marked, job.Buffer->DataLength + Marks.Size);
             return job.Job->Ok = true;
         }
@@ -159,7 +168,8 @@ internal sealed unsafe class FpgaCard : InlineCard
                 card._hasLag = true;
             }
 
-            // The core hands back what it could not open as it came, so software can try under the host's SA and number.
+            // The core hands back what it could not open as it came, so software can try under the host's SA and
+            // number.
             bool agrees = isThisSa && mark.SequenceHigh == job.Job->SequenceHigh;
             job.Job->Ok = agrees && mark.Kind == MarkKind.Opened;
             return agrees || mark.Kind == MarkKind.Opened;

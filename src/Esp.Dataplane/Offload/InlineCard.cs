@@ -15,14 +15,18 @@ internal abstract unsafe class InlineCard(string name, int port, PortTable ports
     {
     }
 
-    /// <summary>An SA belongs to the port that has its own end's address; if no port has, to the first card asked.</summary>
+    /// <summary>
+    /// An SA belongs to the port that has its own end's address; if no port has, to the first card asked.
+    /// </summary>
     protected bool Carries(Sa* sa)
     {
         Port* owner = ports.OwnerOf(sa->IsOutbound ? sa->Settings.Source : sa->Settings.Destination);
         return owner == null || owner->Side == Side.Protected || owner->Index == port;
     }
 
-    /// <summary>Whether the SPI follows an IP header without options, or that and UDP, and the ICV ends the frame.</summary>
+    /// <summary>
+    /// Whether the SPI follows an IP header without options, or that and UDP, and the ICV ends the frame.
+    /// </summary>
     protected static bool IsPlainFrame(in DeviceJob job, Port* port)
     {
         byte* ip = job.Buffer->Data + port->HeaderLength;

@@ -21,8 +21,10 @@ internal sealed unsafe class LookasideDevice : CryptoDevice
     {
         int id = esp_cryptodev_open(name.Name, name.Arguments, (ushort)workers, Sessions);
         if (id == OutOfRange)
-            throw new DataplaneException($"dataplane.cryptoDevices: {name.Name} has fewer queue pairs than there are cores");
-        _id = (byte)Eal.Check(id, $"dataplane.cryptoDevices: {name.Name} cannot be opened; is its DPDK driver installed?");
+            throw new DataplaneException(
+                $"dataplane.cryptoDevices: {name.Name} has fewer queue pairs than there are cores");
+        _id = (byte)Eal.Check(id,
+            $"dataplane.cryptoDevices: {name.Name} cannot be opened; is its DPDK driver installed?");
     }
 
     public override bool IsAsynchronous => true;
@@ -144,7 +146,9 @@ internal sealed unsafe class LookasideDevice : CryptoDevice
             return true;
         }
 
-        /// <summary>RFC 3602 2.1: CBC needs an IV that nobody can foresee, so the counter is encrypted under a random key.</summary>
+        /// <summary>
+        /// RFC 3602 2.1: CBC needs an IV that nobody can foresee, so the counter is encrypted under a random key.
+        /// </summary>
         private void MakeUnpredictable(byte* iv, int length)
         {
             Vector128<byte> block = Vector128.CreateScalar(*(ulong*)iv).AsByte() ^ _ivKeys[0];

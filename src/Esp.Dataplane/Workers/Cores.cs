@@ -62,7 +62,8 @@ internal sealed unsafe partial class Cores : IDisposable
 
     /// <summary>
     /// An abstract socket is a lock that needs no file, ends with its process and holds within a network namespace. Two
-    /// gateways on one core still forward correctly, and a lab may have no other choice, so a busy core is only a warning.
+    /// gateways on one core still forward correctly, and a lab may have no other choice, so a busy core is only a
+    /// warning.
     /// </summary>
     private void Claim(int core)
     {
@@ -74,7 +75,8 @@ internal sealed unsafe partial class Cores : IDisposable
         }
         catch (SocketException)
         {
-            Console.Error.WriteLine($"esp: dataplane.cores: core {core} is busy with another gateway; both will be slow");
+            Console.Error.WriteLine(
+                $"esp: dataplane.cores: core {core} is busy with another gateway; both will be slow");
         }
     }
 }

@@ -4,9 +4,9 @@ using System.Runtime.Intrinsics.X86;
 namespace Esp.Dataplane;
 
 /// <summary>
-/// The receive and transmit queues of one number, on all ports. Several workers may serve it: one at a time has the turn
-/// to receive and number a burst, and takes a ticket; they run the ciphers side by side; and they transmit in the order
-/// of their tickets. So packets leave as they came, and a peer's replay window sees no disorder.
+/// The receive and transmit queues of one number, on all ports. Several workers may serve it: one at a time has the
+/// turn to receive and number a burst, and takes a ticket; they run the ciphers side by side; and they transmit in the
+/// order of their tickets. So packets leave as they came, and a peer's replay window sees no disorder.
 /// </summary>
 [StructLayout(LayoutKind.Explicit, Size = 192)]
 internal struct Lane
@@ -26,7 +26,9 @@ internal struct Lane
     /// <summary>How many bursts have left.</summary>
     public ulong Served => Volatile.Read(ref _served);
 
-    /// <summary>One step of a short wait for another worker, which on a shared core may first need this one's time.</summary>
+    /// <summary>
+    /// One step of a short wait for another worker, which on a shared core may first need this one's time.
+    /// </summary>
     public static void Spin(ref int spins)
     {
         if (++spins < 2000)

@@ -1,9 +1,9 @@
 namespace Esp.Dataplane;
 
 /// <summary>
-/// Takes turns at a lane like a <see cref="TurnWorker"/>, but receives further bursts while a crypto device works on the
-/// earlier ones. They finish in the order that they came. With all its bursts under way it receives nothing, so a slow
-/// device pushes back on the port.
+/// Takes turns at a lane like a <see cref="TurnWorker"/>, but receives further bursts while a crypto device works on
+/// the earlier ones. They finish in the order that they came. With all its bursts under way it receives nothing, so a
+/// slow device pushes back on the port.
 /// </summary>
 internal sealed unsafe class LookasideWorker : Worker
 {

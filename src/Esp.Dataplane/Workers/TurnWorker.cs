@@ -1,6 +1,8 @@
 namespace Esp.Dataplane;
 
-/// <summary>Workers take turns at a lane, and each keeps its burst to the end, so a packet's bytes stay on one core.</summary>
+/// <summary>
+/// Workers take turns at a lane, and each keeps its burst to the end, so a packet's bytes stay on one core.
+/// </summary>
 internal sealed unsafe class TurnWorker(Gateway gateway, DpdkIo io, Lane* lanes, int index, long longestSleep)
     : Worker(gateway, io, lanes, index, longestSleep)
 {

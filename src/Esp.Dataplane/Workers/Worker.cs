@@ -1,6 +1,8 @@
 namespace Esp.Dataplane;
 
-/// <summary>A poll loop on one core. It serves its own lanes, and when they are idle helps with others' backlogs.</summary>
+/// <summary>
+/// A poll loop on one core. It serves its own lanes, and when they are idle helps with others' backlogs.
+/// </summary>
 internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, int index, long longestSleep)
 {
     private readonly Pipeline _pipeline = gateway.Pipelines[index];
@@ -83,7 +85,9 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
         lane->Serve(ticket);
     }
 
-    /// <summary>The housekeeper numbers and transmits as it goes, so it has the first lane to itself meanwhile.</summary>
+    /// <summary>
+    /// The housekeeper numbers and transmits as it goes, so it has the first lane to itself meanwhile.
+    /// </summary>
     private void KeepHouse(Housekeeper housekeeper, long now)
     {
         for (int spins = 0; !lanes->TryTakeTurn();)

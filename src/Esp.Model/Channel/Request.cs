@@ -26,8 +26,8 @@ internal enum Request : ushort
     Sweep,
 
     /// <summary>
-    /// No body. Starts the ports and the workers, unless they run already. The state of the last run's SAs that have not
-    /// been put by now is forgotten.
+    /// No body. Starts the ports and the workers, unless they run already. The state of the last run's SAs that have
+    /// not been put by now is forgotten.
     /// </summary>
     Start,
 

@@ -24,7 +24,9 @@ internal struct SaSpec
     /// <summary>Finds the SA's state again after a restart. <see cref="ChangeWriter"/> fills it in.</summary>
     public UInt128 Identity;
 
-    /// <summary>A digest of all that makes an SA the same one. It is stored, so how it is made must never change.</summary>
+    /// <summary>
+    /// A digest of all that makes an SA the same one. It is stored, so how it is made must never change.
+    /// </summary>
     public readonly UInt128 ComputeIdentity()
     {
         Span<byte> input = stackalloc byte[Name.MaxBytes + 8 + 128];

@@ -31,7 +31,9 @@ internal struct PortStatus
     /// <summary>As the device counts them: frames lost to a full receive ring or lack of buffers, and errors.</summary>
     public ulong Missed, ReceiveErrors, TransmitErrors;
 
-    /// <summary>As an FPGA core counts frames: encrypted, decrypted, with a wrong ICV, and dropped for any reason.</summary>
+    /// <summary>
+    /// As an FPGA core counts frames: encrypted, decrypted, with a wrong ICV, and dropped for any reason.
+    /// </summary>
     public ulong CoreSealed, CoreOpened, CoreFailed, CoreDropped;
 }
 

@@ -73,7 +73,8 @@ internal sealed record SaView
     [ReadOnly(true), Description("Learned from ICMP; 0 if there is none.")]
     public int PathMtu { get; init; }
 
-    [ReadOnly(true), Description("Where its cipher runs: vaes, intrinsics, ipsec-mb, or a kind of device and its name.")]
+    [ReadOnly(true),
+        Description("Where its cipher runs: vaes, intrinsics, ipsec-mb, or a kind of device and its name.")]
     public string? Engine { get; init; }
 
     [ReadOnly(true), Description("Why it runs in software, although there is a device.")]
