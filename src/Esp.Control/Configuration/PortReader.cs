@@ -48,6 +48,7 @@ internal static partial class PortReader
         if (offload != PortOffload.None && port.Side == Side.Protected)
             members.Refuse("offload", "is for unprotected ports, where ESP passes");
         string? simulated = members["registers"]?.String(LongText.MaxBytes / 2);
+        string registers = "";
         bool isPci = PciAddress().IsMatch(DeviceName(port.Device));
         if (simulated is not null && (offload != PortOffload.Fpga || isPci))
             members.Refuse("registers", "is only for the simulated card: a virtual device with \"offload\": \"fpga\"");
@@ -55,10 +56,10 @@ internal static partial class PortReader
             && simulated?.StartsWith(Socket, StringComparison.Ordinal) != true)
             members.Refuse("registers", "must name the simulated card's socket, such as \"unix:card.sock\"");
         else if (offload == PortOffload.Fpga)
-            port = port with { Registers = isPci
+            registers = isPci
                 ? DeviceName(port.Device)
-                : Socket + Path.GetFullPath(simulated![Socket.Length..], folder) };
-        return port with { Offload = offload };
+                : Socket + Path.GetFullPath(simulated![Socket.Length..], folder);
+        return port with { Offload = offload, Registers = registers };
     }
 
     private static List<Prefix> ReadAddresses(Field? field, List<Port> sameSide)

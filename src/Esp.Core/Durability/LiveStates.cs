@@ -95,9 +95,10 @@ internal sealed unsafe class LiveStates : IDisposable
                 : null;
             try
             {
-                if (states is not null
-                    && StateRecords.TryReadRun(Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0)))
-                    ?.Secret != ((Header*)states._memory)->Secret)
+                if (states is null)
+                    continue;
+                RunId? owner = StateRecords.TryReadRun(Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0)));
+                if (owner?.Secret != ((Header*)states._memory)->Secret)
                     File.Delete(path);
             }
             catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)

@@ -15,10 +15,9 @@ internal sealed unsafe class IcmpErrors(Pipeline pipeline)
         bool isSpent = packet->Ttl < 2 && !packet->Has(PacketTraits.Own);
         if (!isSpent && packet->Length <= mtu)
             return true;
+        int typeAndCode = isSpent ? Icmp.TimeExceeded(packet->Version) : Icmp.TooBig(packet->Version);
         if (MayReport(packet, isTooBig: !isSpent))
-            Send(packet, isSpent ? Icmp.TimeExceeded(packet->Version) : Icmp.TooBig(packet->Version), isSpent
-                ? 0
-                : mtu);
+            Send(packet, typeAndCode, isSpent ? 0 : mtu);
         pipeline.Drop(packet->Buffer, isSpent ? DropReason.Ttl : DropReason.TooBig);
         return false;
     }

@@ -123,10 +123,11 @@ internal sealed unsafe class Opener(Pipeline pipeline)
 
     /// <summary>RFC 4303 2.4. The load may overshoot into the ICV and the buffer's tail.</summary>
     [MethodImpl(AggressiveInlining)]
-    private static bool IsShortPaddingValid(byte* padding, int length) =>
-        BitOperations.TrailingZeroCount(~Vector128.Equals(
-            Vector128.Load(padding), Vector128.Create((byte)1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16))
-        .ExtractMostSignificantBits()) >= length;
+    private static bool IsShortPaddingValid(byte* padding, int length)
+    {
+        Vector128<byte> isRight = Vector128.Equals(Vector128.Load(padding), EspFraming.Padding);
+        return BitOperations.TrailingZeroCount(~isRight.ExtractMostSignificantBits()) >= length;
+    }
 
     private static bool IsPaddingValid(byte* padding, int length)
     {
@@ -143,9 +144,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         Sa* sa = arrival->Sa;
         if (!isAccepted)
         {
-            pipeline.Inbound.Reject(outer, sa, arrival->Sequence, arrival->Job->Ok
-                ? DropReason.Replay
-                : DropReason.Integrity);
+            pipeline.Inbound.Reject(outer, sa, arrival->Sequence,
+                arrival->Job->Ok ? DropReason.Replay : DropReason.Integrity);
             return false;
         }
         if (sa->IsExpired(pipeline.Burst->Now))
@@ -173,10 +173,9 @@ internal sealed unsafe class Opener(Pipeline pipeline)
                 || Refuse(outer, DropReason.Malformed);
 
         // The inner header's length leaves out any TFC padding (RFC 4303 2.7).
-        if (nextHeader is not (IpProtocol.Ipv4 or IpProtocol.Ipv6)
-            || !IpParser.Parse(outer->Buffer, payload, length, nextHeader == IpProtocol.Ipv4
-                ? 4
-                : 6, outer->Port, inner))
+        int version = nextHeader == IpProtocol.Ipv4 ? 4 : 6;
+        if (nextHeader != IpProtocol.Of(version)
+            || !IpParser.Parse(outer->Buffer, payload, length, version, outer->Port, inner))
             return Refuse(outer, DropReason.Malformed);
         if (pipeline.Gateway.IsCapture)
             return true;

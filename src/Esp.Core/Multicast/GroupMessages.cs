@@ -34,9 +34,8 @@ internal static unsafe class GroupMessages
         Wire.Clear(message, LongestMessage);
         message[0] = (byte)((group.Version == 4 ? 0x16 : 131) + (isJoin ? 0 : 1));
         Wire.WriteAddress(message + groupAt, group);
-        Send(pipeline, port, isJoin
-            ? group
-            : LinkGroup(group.Version, AllRouters), message, groupAt + (group.Bits / 8));
+        Address destination = isJoin ? group : LinkGroup(group.Version, AllRouters);
+        Send(pipeline, port, destination, message, groupAt + (group.Bits / 8));
     }
 
     private static Address LinkGroup(int version, byte last) => version == 4

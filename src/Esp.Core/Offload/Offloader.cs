@@ -36,8 +36,8 @@ internal sealed unsafe class Offloader(Pipeline pipeline, int worker)
     /// <summary>Once no job is pending: what a device failed to seal is still plain text, and must not leave.</summary>
     public void End(Burst* burst)
     {
-        for (CipherJob* job =
-            burst->SealOnDevice.Jobs; job < burst->SealOnDevice.Jobs + burst->SealOnDevice.Count; job++)
+        JobList seals = burst->SealOnDevice;
+        for (CipherJob* job = seals.Jobs; job < seals.Jobs + seals.Count; job++)
         {
             for (int i = 0; !job->Ok && i < burst->DepartureCount; i++)
             {

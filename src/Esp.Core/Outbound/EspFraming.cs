@@ -6,6 +6,9 @@ internal static unsafe class EspFraming
     /// <summary>Among the first eight bytes of an IPv4 header.</summary>
     private const ulong Df = (ulong)IpHeader.DontFragmentBit << 48;
 
+    /// <summary>RFC 4303 2.4: padding counts up from 1.</summary>
+    public static Vector128<byte> Padding => Vector128.CreateSequence((byte)1, (byte)1);
+
     /// <summary>
     /// Adds ESP's header and trailer, fills the cipher's job, and returns the length from SPI to ICV.
     /// </summary>
@@ -13,10 +16,10 @@ internal static unsafe class EspFraming
     public static int AddEsp(Sa* sa, byte* payload, int length, int nextHeader, ulong sequence, ulong iv,
         CipherJob* job)
     {
-        // RFC 4303 2.4: padding counts up from 1. The store may overshoot into the ICV's place.
+        // The store of the padding may overshoot into the ICV's place.
         nint padded = (length + 2 + sa->PadMask) & ~sa->PadMask, header = sa->HeaderLength;
         byte* esp = payload - header;
-        Vector128.Create((byte)1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16).Store(payload + (uint)length);
+        Padding.Store(payload + (uint)length);
         *(ushort*)(payload + padded - 2) = (ushort)((int)padded - length + ((nextHeader << 8) - 2));
         *(uint*)esp = sa->Spi;
         Wire.Write32(esp + 4, (uint)sequence);

@@ -31,8 +31,8 @@ internal sealed unsafe class NextHops(PortTable ports, RouteTable routes, Static
     /// </summary>
     public Side SideFor(in Address destination)
     {
-        Route* inside = routes.Match(destination, Side.Protected), outside =
-            routes.Match(destination, Side.Unprotected);
+        Route* inside = routes.Match(destination, Side.Protected);
+        Route* outside = routes.Match(destination, Side.Unprotected);
         return inside != null && !destination.IsMulticast && (outside == null || inside->To.Length > outside->To.Length)
             ? Side.Protected
             : Side.Unprotected;

@@ -26,11 +26,13 @@ internal static unsafe class Eal
 
         string[] pci =
             [.. devices.Where(device => !device.IsVirtual).SelectMany(device => new[] { "-a", device.Arguments })];
+        string[] memory = usesHugePages
+            ? ["--in-memory"]
+            : ["--no-huge", "--no-shconf", "--iova-mode=va", $"-m{needed}"];
         string[] arguments =
         [
             "esp-dataplane", $"--lcores=0@{core}", "--no-telemetry", "--log-level=error",
-            .. usesHugePages
-                ? ["--in-memory"] : (string[])["--no-huge", "--no-shconf", "--iova-mode=va", $"-m{needed}"],
+            .. memory,
             .. pci.Length > 0 ? pci : ["--no-pci"],
         ];
 
@@ -56,9 +58,11 @@ internal static unsafe class Eal
             FirstNumber(Path.GetFileName(size)) * 1024 * FirstNumber(File.ReadAllText($"{size}/free_hugepages")));
     }
 
-    private static long AvailableBytes() => Math.Min(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes, 1024
-        * FirstNumber(
-            File.ReadLines("/proc/meminfo").First(line => line.StartsWith("MemAvailable", StringComparison.Ordinal))));
+    private static long AvailableBytes()
+    {
+        string line = File.ReadLines("/proc/meminfo").First(l => l.StartsWith("MemAvail", StringComparison.Ordinal));
+        return Math.Min(GC.GetGCMemoryInfo().TotalAvailableMemoryBytes, 1024 * FirstNumber(line));
+    }
 
     private static long FirstNumber(string text) => long.Parse(
         string.Concat(text.SkipWhile(c => !char.IsAsciiDigit(c)).TakeWhile(char.IsAsciiDigit)),

@@ -146,9 +146,8 @@ internal sealed unsafe class FpgaCard : InlineCard
         {
             if (exit != port->Index || !IsPlainFrame(job, port))
                 return false;
-            byte* marked = Marks.AddSeal(job.Buffer->Data, SlotOf(job.Handle), job.Sa->Has(SaTraits.Esn)
-                ? job.Job->SequenceHigh
-                : 0);
+            uint high = job.Sa->Has(SaTraits.Esn) ? job.Job->SequenceHigh : 0;
+            byte* marked = Marks.AddSeal(job.Buffer->Data, SlotOf(job.Handle), high);
             job.Buffer->SetData(marked, job.Buffer->DataLength + Marks.Size);
             return job.Job->Ok = true;
         }
