@@ -4,7 +4,6 @@
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
 #include <rte_ip.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { OUT_SPI = 0x100000, IN_SPI = 0x200000, UDP = 8, ESP = 8, NAT_PORT = 4500 };
@@ -148,13 +147,12 @@ static __m128i seal_numbered(uint8_t *esp, uint32_t sequence, const uint8_t *pla
     return _mm_loadu_si128((const __m128i *)(esp + esp_header() + bytes));
 }
 
-void prepare_variant(struct variant *variant, unsigned tunnel, unsigned ip_bytes)
+void prepare_variant(struct variant *variant, unsigned tunnel, unsigned ip_bytes, __m128i steps[TAG_STEPS])
 {
     uint8_t side = load.encrypting ? 1 : 2;
     uint8_t ethernet[ETHERNET] = {2, 0, 0, 0, side, 1, 2, 0, 0, 0, side, 2, load.ipv6 ? 0x86 : 8, load.ipv6 ? 0xdd : 0};
     unsigned bytes = padded(ip_bytes);
     variant->bytes = load.encrypting ? ETHERNET + ip_bytes : esp_offset() + esp_header() + bytes + TAG;
-    variant->frame = calloc(1, variant->bytes);
     memcpy(variant->frame, ethernet, ETHERNET);
     uint8_t *ip = variant->frame + ETHERNET;
     if (load.encrypting) {
@@ -178,8 +176,8 @@ void prepare_variant(struct variant *variant, unsigned tunnel, unsigned ip_bytes
     uint8_t *esp = variant->frame + esp_offset();
     put32(esp, IN_SPI + tunnel);
     variant->tag = seal_numbered(esp, sequence_offset() != 0 ? 0 : 1, plain, bytes);
-    for (int k = 0; sequence_offset() != 0 && k < 32; k++) {
-        variant->tag_step[k] = variant->tag ^ seal_numbered(esp, (2ULL << k) - 1, plain, bytes);
+    for (int k = 0; sequence_offset() != 0 && k < TAG_STEPS; k++) {
+        steps[k] = variant->tag ^ seal_numbered(esp, (2ULL << k) - 1, plain, bytes);
     }
 }
 

@@ -13,17 +13,17 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { LAN, WAN, MAX_QUEUES = 8, MAX_BURST = 256, CHECK_EVERY = 4099, RING_SIZE = 1024 };
+enum { LAN, WAN, MAX_QUEUES = 8, MAX_BURST = 256, CHECK_EVERY = 4099, RING_SIZE = 1024, GAP = 256 };
 /* A prime number of packets, so that sizes and tunnels meet in every combination. */
-enum { SIZE_PATTERN = 4093, PREFETCH_AHEAD = 16, PREFETCH_ABOVE = 4096 };
+enum { SIZE_PATTERN = 4093 };
 
 /* Each half is used by one worker at a time. */
 struct queue {
     struct {
         void *handle;
         struct rte_mempool *pool;
-        /* The tunnels of this queue, in the order that they send, with the first few again at the end. */
-        unsigned *order, length, next, next_size;
+        /* This queue's part of the variants. */
+        unsigned first, end, next, next_size;
         uint64_t start, offered, missed;
     } in __rte_cache_aligned;
     struct {
@@ -35,7 +35,10 @@ struct queue {
 struct load load;
 static struct queue queues[MAX_QUEUES];
 static unsigned queue_count;
+/* These, their frames and each of their tag steps lie in the order that they are sent. With many tunnels the generator
+ * then streams through memory, and like a NIC does not make the gateway wait for it. */
 static struct variant *variants;
+static __m128i *tag_steps[TAG_STEPS];
 static uint8_t size_pattern[SIZE_PATTERN];
 /* 0 offers packets as fast as the gateway takes them. */
 static double ticks_per_packet;
@@ -65,25 +68,12 @@ static uint16_t count_arrived(struct queue *queue, uint16_t wanted)
     return RTE_MIN(waiting, wanted);
 }
 
-/* With many tunnels the generator's own frames lie in DRAM. A NIC would not make the gateway wait for them. */
-static void prefetch(const unsigned *order)
-{
-    rte_prefetch0(variants + (size_t)order[PREFETCH_AHEAD] * load.size_count);
-    const struct variant *soon = variants + (size_t)order[PREFETCH_AHEAD / 2] * load.size_count;
-    rte_prefetch0(&soon->tag_step[__builtin_ctz(soon->sequence + 1)]);
-    for (unsigned at = 0; at < soon->bytes + 63; at += 64) {
-        rte_prefetch0(soon->frame + at);
-    }
-}
-
 static void fill(struct queue *queue, struct rte_mbuf *buffer, unsigned sequence_at)
 {
-    if (load.tunnels > PREFETCH_ABOVE) {
-        prefetch(queue->in.order + queue->in.next);
-    }
-    struct variant *tunnel = variants + (size_t)queue->in.order[queue->in.next] * load.size_count;
+    unsigned place = queue->in.next;
+    struct variant *tunnel = variants + place;
     struct variant *variant = tunnel + size_pattern[queue->in.next_size];
-    queue->in.next = queue->in.next + 1 == queue->in.length ? 0 : queue->in.next + 1;
+    queue->in.next = place + load.size_count == queue->in.end ? queue->in.first : place + load.size_count;
     queue->in.next_size = queue->in.next_size + 1 == SIZE_PATTERN ? 0 : queue->in.next_size + 1;
     buffer->port = load.encrypting ? LAN : WAN;
     buffer->pkt_len = buffer->data_len = variant->bytes;
@@ -92,7 +82,7 @@ static void fill(struct queue *queue, struct rte_mbuf *buffer, unsigned sequence
     if (sequence_at != 0) {
         uint32_t sequence = htonl(++tunnel->sequence);
         for (unsigned size = 0; size < load.size_count; size++) {
-            tunnel[size].tag ^= tunnel[size].tag_step[__builtin_ctz(tunnel->sequence)];
+            tunnel[size].tag ^= tag_steps[__builtin_ctz(tunnel->sequence)][place + size];
         }
         memcpy(frame + sequence_at, &sequence, sizeof sequence);
         memcpy(frame + variant->bytes - TAG, &variant->tag, TAG);
@@ -198,21 +188,39 @@ static void *report(void *unused __rte_unused)
     return NULL;
 }
 
-static void prepare_order(unsigned index, bool is_random)
+/* Untouched pages cost nothing. */
+static void *map(size_t bytes)
+{
+    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    madvise(memory, bytes, MADV_HUGEPAGE);
+    return memory;
+}
+
+/* Each queue's part starts on cache lines of its own. */
+static void prepare_queue(unsigned index, bool is_random)
 {
     struct queue *queue = queues + index;
-    unsigned length = (load.tunnels + queue_count - 1 - index) / queue_count;
-    unsigned *order = calloc(length + PREFETCH_AHEAD, sizeof *order);
-    for (unsigned i = 0; i < length; i++) {
+    unsigned count = (load.tunnels + queue_count - 1 - index) / queue_count;
+    unsigned *order = calloc(count, sizeof *order);
+    for (unsigned i = 0; i < count; i++) {
         unsigned other = is_random ? rte_rand_max(i + 1) : i;
         order[i] = order[other];
         order[other] = i * queue_count + index;
     }
-    for (unsigned i = 0; i < PREFETCH_AHEAD; i++) {
-        order[length + i] = order[i];
+    queue->in.first = queue->in.next = index == 0 ? 0 : queues[index - 1].in.end + GAP;
+    queue->in.end = queue->in.first + count * load.size_count;
+    uint8_t *frame = map((size_t)count * load.size_count * MAX_FRAME);
+    for (unsigned i = 0; i < count * load.size_count; i++) {
+        __m128i steps[TAG_STEPS];
+        struct variant *variant = variants + queue->in.first + i;
+        variant->frame = frame;
+        prepare_variant(variant, order[i / load.size_count], load.sizes[i % load.size_count], steps);
+        frame += RTE_ALIGN_CEIL(variant->bytes, 16);
+        for (int k = 0; sequence_offset() != 0 && k < TAG_STEPS; k++) {
+            tag_steps[k][queue->in.first + i] = steps[k];
+        }
     }
-    queue->in.order = order;
-    queue->in.length = length;
+    free(order);
 }
 
 /* Simple IMIX: 7 small, 4 middling and 1 large, in random order. The large one is cut to fit a tunnel. */
@@ -251,14 +259,13 @@ static void prepare_load(void)
     if (load.sizes[0] == 0) {
         prepare_imix();
     }
-    size_t count = (size_t)load.tunnels * load.size_count;
-    variants = mmap(NULL, count * sizeof *variants, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    madvise(variants, count * sizeof *variants, MADV_HUGEPAGE);
-    for (size_t i = 0; i < count; i++) {
-        prepare_variant(variants + i, i / load.size_count, load.sizes[i % load.size_count]);
+    size_t count = (size_t)load.tunnels * load.size_count + (size_t)MAX_QUEUES * GAP;
+    variants = map(count * sizeof *variants);
+    for (int k = 0; k < TAG_STEPS; k++) {
+        tag_steps[k] = map(count * sizeof **tag_steps);
     }
     for (unsigned i = 0; i < queue_count; i++) {
-        prepare_order(i, setting("WIRE_RANDOM") != 0);
+        prepare_queue(i, setting("WIRE_RANDOM") != 0);
     }
 }
 

@@ -23,15 +23,17 @@ struct variant {
     uint8_t *frame;
     uint32_t sequence;
     uint32_t bytes;
-    /* A GCM tag is linear in the sequence number, so a fresh, valid packet costs one XOR: step k is the tag's change
-     * when the low k+1 bits flip. The IV repeats, which a receiver cannot notice and only a load generator may do. */
-    __m128i tag_step[32];
 };
+
+/* A GCM tag is linear in the sequence number, so a fresh, valid packet costs one XOR: step k is the tag's change when
+ * the low k+1 bits flip. The IV repeats, which a receiver cannot notice and only a load generator may do. */
+enum { TAG_STEPS = 32 };
 
 extern struct load load;
 
 /* packets.c */
-void prepare_variant(struct variant *variant, unsigned tunnel, unsigned ip_bytes);
+/* Writes the frame where the variant points, and the tag's steps if the load numbers its packets. */
+void prepare_variant(struct variant *variant, unsigned tunnel, unsigned ip_bytes, __m128i steps[TAG_STEPS]);
 bool is_correct(uint8_t *frame, unsigned bytes);
 /* Where a received frame holds its sequence number; 0 if the load does not number its packets. */
 unsigned sequence_offset(void);
