@@ -1,3 +1,7 @@
+using System.Net;
+using System.Net.Sockets;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
+using Microsoft.AspNetCore.Server.Kestrel.Https;
 using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
 
 namespace Esp.Control;
@@ -8,6 +12,8 @@ internal sealed class ApiServer : IAsyncDisposable
     private readonly Gateway _gateway;
     private readonly EventSubscribers _subscribers;
     private readonly List<ApiSocket> _sockets = [];
+    private readonly List<Socket> _tcpSockets = [];
+    private readonly TrustFiles? _trust;
     private WebApplication? _application;
 
     /// <summary>Takes the sockets at once, so that a clash shows before a dataplane is touched.</summary>
@@ -18,10 +24,20 @@ internal sealed class ApiServer : IAsyncDisposable
         {
             foreach (string path in gateway.Settings.ApiSockets)
                 _sockets.Add(ApiSocket.Listen(path));
+            foreach (IPEndPoint endPoint in gateway.Settings.Api.EndPoints)
+            {
+                _trust ??= new TrustFiles(gateway.Settings.Api.Tls!);
+                _tcpSockets.Add(FailureException.Guard($"api.listen: cannot listen on {endPoint}", () =>
+                {
+                    Socket socket = SocketTransportOptions.CreateDefaultBoundListenSocket(endPoint);
+                    socket.Listen();
+                    return socket;
+                }));
+            }
         }
         catch (FailureException)
         {
-            _sockets.ForEach(socket => socket.Dispose());
+            CloseSockets();
             throw;
         }
     }
@@ -35,10 +51,12 @@ internal sealed class ApiServer : IAsyncDisposable
             kestrel.AddServerHeader = false;
             kestrel.Limits.MaxRequestBodySize = RequestBody.MaxBytes;
             _sockets.ForEach(socket => kestrel.Listen(socket.Socket.LocalEndPoint!));
+            _tcpSockets.ForEach(socket => kestrel.Listen(socket.LocalEndPoint!, UseMutualTls));
         });
         builder.Services
             .Configure<SocketTransportOptions>(transport => transport.CreateBoundListenSocket =
-                endPoint => _sockets.Single(socket => socket.Socket.LocalEndPoint!.Equals(endPoint)).Socket)
+                endPoint => _sockets.Select(socket => socket.Socket).Concat(_tcpSockets)
+                    .Single(socket => socket.LocalEndPoint!.Equals(endPoint)))
             .AddSingleton<IHostLifetime, NoSignals>()
             .ConfigureHttpJsonOptions(json => Output.Configure(json.SerializerOptions))
             .AddRouting()
@@ -48,7 +66,8 @@ internal sealed class ApiServer : IAsyncDisposable
         _application.Use(new Refusals(_gateway).HandleAsync);
         _application.UseRouting();
         _application.MapOpenApi();
-        RouteGroupBuilder v1 = _application.MapGroup("/v1").Refuses(StatusCodes.Status503ServiceUnavailable);
+        RouteGroupBuilder v1 = _application.MapGroup("/v1")
+            .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);
@@ -63,7 +82,22 @@ internal sealed class ApiServer : IAsyncDisposable
             await _application.StopAsync(patience.Token);
             await _application.DisposeAsync();
         }
+        CloseSockets();
+    }
+
+    private void CloseSockets()
+    {
         _sockets.ForEach(socket => socket.Dispose());
+        _tcpSockets.ForEach(socket => socket.Dispose());
+    }
+
+    private void UseMutualTls(ListenOptions listener)
+    {
+        listener.Protocols = HttpProtocols.Http1;
+        listener.UseHttps(new TlsHandshakeCallbackOptions
+        {
+            OnConnection = hello => ValueTask.FromResult(TlsSession.Begin(hello.Connection, _trust!, _gateway.Log)),
+        });
     }
 
     // The host would otherwise take SIGTERM for itself, and stop before the dataplane does.

@@ -1,3 +1,4 @@
+using System.ComponentModel;
 using System.Threading.Channels;
 
 namespace Esp.Control;
@@ -7,11 +8,15 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
 {
     private const string EventStream = "text/event-stream";
 
+    private static readonly TimeSpan RecheckPeriod = TimeSpan.FromSeconds(1);
+
     public void Map(RouteGroupBuilder v1)
     {
         RouteGroupBuilder group = v1.MapGroup("").WithTags("audit");
-        group.MapGet("audit", () => AuditView.From(gateway.Audit)).WithSummary("Show the audit settings");
-        group.MapPut("audit", PutAsync).WithSummary("Switch auditing, or change its rate").Takes<AuditView>();
+        group.MapGet("audit", () => AuditView.From(gateway.Audit)).WithSummary("Show the audit settings")
+            .ForWholeGateway();
+        group.MapPut("audit", PutAsync).WithSummary("Switch auditing, or change its rate").Takes<AuditView>()
+            .ForWholeGateway();
         group.MapGet("events", StreamAsync).WithSummary("Audit and lifetime events, as server-sent events")
             .Produces<AuditEvent>(contentType: EventStream);
     }
@@ -30,25 +35,44 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
         if (audit["maxFileBytes"] is { } size && size.Token() != $"{gateway.Audit.MaxFileBytes}")
             size.Refuse(Fixed);
         body.RefuseIfFaulty(StatusCodes.Status400BadRequest);
-        return AuditView.From(await gateway.SetAuditAsync(enabled, rate));
+        return AuditView.From(await gateway.SetAuditAsync(request.HttpContext.Caller().Identity, enabled, rate));
     }
 
-    private async Task StreamAsync(HttpResponse response, CancellationToken gone)
+    private async Task StreamAsync(HttpContext context,
+        [Description("true for the records of changes and refusals instead.")] bool? changes, CancellationToken gone)
     {
-        ChannelReader<string> events = subscribers.Subscribe();
+        if (changes == true)
+            context.DemandWholeGateway();
+        (HttpResponse response, Grant? grant) = (context.Response, context.Caller().Grant);
+        EventSubscribers source = changes == true ? gateway.Log.Subscribers : subscribers;
+        ChannelReader<string> events = source.Subscribe(grant);
         try
         {
             response.ContentType = EventStream;
             response.Headers.CacheControl = "no-cache";
-
             // A comment, which tells the client that it misses nothing from here on.
             await response.WriteAsync(": subscribed\n\n", gone);
-            await foreach (string json in events.ReadAllAsync(gone))
-                await response.WriteAsync($"data: {json}\n\n", gone);
+            for (Task<bool> more = events.WaitToReadAsync(gone).AsTask(); ;)
+            {
+                // A silent stream must end too when its certificate does.
+                await ((Task)more).WaitAsync(RecheckPeriod, gone)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                if (!Equals(context.Caller().Grant, grant) || (more.IsCompleted && !await more))
+                    return;
+                if (!more.IsCompleted)
+                    continue;
+                for (int burst = 0; burst < 256 && events.TryRead(out string? json); burst++)
+                    await response.WriteAsync($"data: {json}\n\n", gone);
+                more = events.WaitToReadAsync(gone).AsTask();
+            }
+        }
+        catch (RefusalException refusal)
+        {
+            gateway.Log.Refused(context.Identity(), "GET /v1/events", refusal.Status, refusal.Message);
         }
         finally
         {
-            subscribers.Unsubscribe(events);
+            source.Unsubscribe(events);
         }
     }
 }

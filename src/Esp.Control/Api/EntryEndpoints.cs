@@ -10,6 +10,9 @@ internal sealed class EntryEndpoints(Gateway gateway)
     public const int MaxChanges = 100_000;
     private const int DefaultLimit = 1000, MaxLimit = 10_000;
 
+    private static readonly int[] Unapplied =
+        [Status409Conflict, Status412PreconditionFailed, Status507InsufficientStorage];
+
     public void Map(RouteGroupBuilder v1)
     {
         Map(v1, EntryKind.Sa, "SA", DescribeSasAsync);
@@ -17,7 +20,7 @@ internal sealed class EntryEndpoints(Gateway gateway)
         Map(v1, EntryKind.Route, "route", Each<Route, RouteView>(RouteView.From));
         Map(v1, EntryKind.Neighbor, "neighbor", Each<Neighbor, NeighborView>(NeighborView.From));
         v1.MapPost("transactions", TransactAsync).WithTags("transactions")
-            .WithSummary("Make many changes, all or none").Takes<TransactionRequest>().Refuses(Status409Conflict);
+            .WithSummary("Make many changes, all or none").Takes<TransactionRequest>().Refuses(Unapplied);
     }
 
     private static Func<List<Entry>, Task<TView[]>> Each<TEntry, TView>(Func<TEntry, TView> describe) =>
@@ -32,52 +35,80 @@ internal sealed class EntryEndpoints(Gateway gateway)
         : int.TryParse(text, NumberStyles.None, null, out int limit) && limit is > 0 and <= MaxLimit ? limit
         : throw new RefusalException(Status400BadRequest, "limit", $"must be a whole number from 1 to {MaxLimit}");
 
+    /// <summary>The change is on the disk, so a dataplane that dies now must not make the reply an error.</summary>
+    private static async Task<TView> DescribeStoredAsync<TView>(Entry entry, Func<List<Entry>, Task<TView[]>> describe)
+    {
+        try
+        {
+            return (await describe([entry]))[0];
+        }
+        catch (FailureException) when (entry is Sa sa)
+        {
+            return (TView)(object)SaView.From(sa, default);
+        }
+    }
+
+    private static Precondition? ConditionOf(HttpRequest request) =>
+        Precondition.Of(request.Headers.IfMatch, request.Headers.IfNoneMatch);
+
     private void Map<TView>(
         RouteGroupBuilder v1, EntryKind kind, string noun, Func<List<Entry>, Task<TView[]>> describe)
     {
         RouteGroupBuilder group = v1.MapGroup(Words.Kinds[kind]).WithTags(Words.Kinds[kind]);
-        group.MapGet("", async (
+        group.MapGet("", async (HttpContext context,
             [Description("The most items to give: 1 to 10000, and 1000 by default.")] string? limit,
             [Description("The \"next\" of the page before.")] string? after) =>
         {
             int most = ReadLimit(limit);
-            List<Entry> entries = await ListAsync(kind, after ?? "", most + 1);
+            List<Entry> entries = await ListAsync(context.Caller().Grant, kind, after ?? "", most + 1);
             string? next = entries.Count > most ? entries[most - 1].Id : null;
             return new Page<TView>(await describe([.. entries.Take(most)]), next);
         }).WithSummary($"List each {noun}, by id").Refuses(Status400BadRequest);
 
-        group.MapGet("{id}", async (string id) =>
+        group.MapGet("{id}", async (string id, HttpContext context) =>
         {
-            Entry entry = await gateway.ReadAsync(tables => tables.Find(kind, id)) ?? throw NotFound(noun);
-            return (await describe([entry]))[0];
-        }).WithSummary($"Show one {noun}").Refuses(Status404NotFound);
+            Grant? grant = context.Caller().Grant;
+            Entry entry = await gateway.ReadAsync(tables => new Reach(tables, grant).Find(kind, id))
+                ?? throw NotFound(noun);
+            TView view = (await describe([entry]))[0];
+            context.Response.Headers.ETag = gateway.TagOf(entry);
+            return view;
+        }).WithSummary($"Show one {noun}, with its ETag").Refuses(Status404NotFound);
 
         group.MapPut("{id}", async (string id, HttpRequest request) =>
         {
             using Document body = await RequestBody.ReadAsync(request);
             Entry? entry = gateway.Reader.Read(kind, body.Root!, ValidId(id));
-            Outcome outcome = await CommitAsync(body, [(new Change(kind, id, entry), body.Root!)]);
-            TView view = (await describe([entry!]))[0];
+            Outcome outcome = await CommitAsync(request, body,
+                [new Change(kind, id, entry) { Source = body.Root, Condition = ConditionOf(request) }]);
+            request.HttpContext.Response.Headers.ETag = gateway.TagOf(entry!);
+            TView view = await DescribeStoredAsync(entry!, describe);
             string location = $"/v1/{Words.Kinds[kind]}/{Uri.EscapeDataString(id)}";
             return outcome.Existing == 0 ? Results.Created(location, view) : Results.Ok(view);
         }).WithSummary($"Add or replace one {noun}").Takes<TView>()
-            .Produces<TView>().Produces<TView>(Status201Created).Refuses(Status409Conflict);
+            .Produces<TView>().Produces<TView>(Status201Created).Refuses(Unapplied);
 
-        group.MapDelete("{id}", async (string id) =>
-            Ids.Fault(id) is null && (await gateway.CommitAsync([new Change(kind, id, null)])).Existing > 0
+        group.MapDelete("{id}", async (string id, HttpContext context) =>
+            Ids.Fault(id) is null && await gateway.CommitAsync(context.Caller(),
+                [new Change(kind, id, null) { Condition = ConditionOf(context.Request) }]) is { Existing: > 0 }
                 ? TypedResults.NoContent()
-                : throw NotFound(noun)).WithSummary($"Delete one {noun}").Refuses(Status404NotFound);
+                : throw NotFound(noun)).WithSummary($"Delete one {noun}").Refuses([Status404NotFound, .. Unapplied]);
     }
 
-    private async Task<List<Entry>> ListAsync(EntryKind kind, string after, int most)
+    private async Task<List<Entry>> ListAsync(Grant? grant, EntryKind kind, string after, int most)
     {
-        List<Entry> entries = await gateway.ReadAsync(tables => tables.List(kind, after, most));
-        if (kind != EntryKind.Neighbor)
-            return entries;
-        NeighborSpec[] learned = await gateway.Dataplane.GetAsync<NeighborSpec>(Request.GetLearnedNeighbors);
-        return [.. learned.Select(spec => NeighborView.AsEntry(spec, gateway.Settings.Ports[spec.Port]))
-            .Where(entry => string.CompareOrdinal(entry.Id, after) > 0)
-            .Concat(entries).OrderBy(entry => entry.Id, StringComparer.Ordinal).Take(most)];
+        NeighborSpec[] learned = kind == EntryKind.Neighbor
+            ? await gateway.Dataplane.GetAsync<NeighborSpec>(Request.GetLearnedNeighbors)
+            : [];
+        return await gateway.ReadAsync(tables =>
+        {
+            var reach = new Reach(tables, grant);
+            List<Entry> entries = tables.List(kind, after, most, reach.Holds);
+            return learned.Length == 0 ? entries
+                : [.. learned.Select(spec => NeighborView.AsEntry(spec, gateway.Settings.Ports[spec.Port]))
+                    .Where(entry => string.CompareOrdinal(entry.Id, after) > 0 && reach.Holds(entry))
+                    .Concat(entries).OrderBy(entry => entry.Id, StringComparer.Ordinal).Take(most)];
+        });
     }
 
     private async Task<SaView[]> DescribeSasAsync(List<Entry> sas) =>
@@ -86,10 +117,14 @@ internal sealed class EntryEndpoints(Gateway gateway)
     private async Task<TransactionReply> TransactAsync(HttpRequest request)
     {
         using Document body = await RequestBody.ReadAsync(request);
-        List<(Change, Field)> changes = [];
+        if (ConditionOf(request) is not null)
+            throw new RefusalException(Status400BadRequest, "", "give ifMatch and ifNoneMatch in each change instead");
+        List<Change> changes = [];
         foreach (Field item in body.Root!.Object("changes").Required("changes")?.List(MaxChanges) ?? [])
         {
-            Members change = item.Object("op", "kind", "id", "value");
+            Members change = item.Object("op", "kind", "id", "value", "ifMatch", "ifNoneMatch");
+            Precondition? condition = Precondition.Of(
+                change["ifMatch"]?.String(Precondition.MaxBytes), change["ifNoneMatch"]?.String(Precondition.MaxBytes));
             Operation? operation = Words.Operations.Read(change.Required("op"));
             EntryKind? kind = Words.Kinds.Read(change.Required("kind"));
             string? id = (operation == Operation.Delete ? change.Required("id") : change["id"])?.Id();
@@ -97,26 +132,26 @@ internal sealed class EntryEndpoints(Gateway gateway)
             {
                 change["value"]?.Refuse("must be left out of a deletion");
                 if (kind is not null && id is not null)
-                    changes.Add((new Change(kind.Value, id, null), item));
+                    changes.Add(new Change(kind.Value, id, null) { Item = item, Condition = condition });
             }
             else if (operation == Operation.Put && change.Required("value") is { } value && kind is not null
                 && gateway.Reader.Read(kind.Value, value, id) is { } entry)
             {
-                changes.Add((new Change(entry.Kind, entry.Id, entry), value));
+                changes.Add(new(entry.Kind, entry.Id, entry) { Source = value, Item = item, Condition = condition });
             }
         }
-        await CommitAsync(body, changes);
+        await CommitAsync(request, body, changes);
         return new TransactionReply(changes.Count);
     }
 
-    private async Task<Outcome> CommitAsync(Document body, List<(Change Change, Field Source)> changes)
+    private async Task<Outcome> CommitAsync(HttpRequest request, Document body, List<Change> changes)
     {
         body.RefuseIfFaulty(Status400BadRequest);
-        Outcome outcome = await gateway.CommitAsync(changes.Select(change => change.Change));
+        Outcome outcome = await gateway.CommitAsync(request.HttpContext.Caller(), changes);
         foreach (Conflict conflict in outcome.Conflicts.Take(Document.MaxListedProblems))
         {
-            changes.Find(change => ReferenceEquals(change.Change.Value, conflict.Entry))
-                .Source.RefuseMember(conflict.Field, conflict.Cause);
+            changes.Find(change => ReferenceEquals(change.Value, conflict.Entry))!
+                .Source!.RefuseMember(conflict.Field, conflict.Cause);
         }
         body.RefuseIfFaulty(Status409Conflict);
         return outcome;

@@ -1,4 +1,5 @@
 using System.ComponentModel;
+using Esp.Certificates;
 using Microsoft.AspNetCore.WebUtilities;
 
 namespace Esp.Control;
@@ -33,6 +34,8 @@ internal sealed class Refusals(Gateway gateway)
         HttpResponse response = context.Response;
         try
         {
+            if (context.Caller().Role == Role.Monitor && !HttpMethods.IsGet(context.Request.Method))
+                throw new RefusalException(StatusCodes.Status403Forbidden, "", "a monitor may only read");
             if (!gateway.IsReady)
                 throw new FailureException("the gateway is starting or stopping");
             await next(context);
@@ -44,6 +47,7 @@ internal sealed class Refusals(Gateway gateway)
             await (error switch
             {
                 RefusalException refusal => WriteAsync(response, refusal.Status, refusal.Message, refusal.Problems),
+                StoreFailureException => WriteAsync(response, StatusCodes.Status507InsufficientStorage, error.Message),
                 FailureException => WriteAsync(response, StatusCodes.Status503ServiceUnavailable, error.Message),
                 BadHttpRequestException { StatusCode: StatusCodes.Status413PayloadTooLarge } bad =>
                     WriteAsync(response, bad.StatusCode, $"the body is larger than {RequestBody.MaxBytes >> 20} MiB"),
@@ -53,17 +57,25 @@ internal sealed class Refusals(Gateway gateway)
         }
     }
 
-    private static Task WriteBugAsync(HttpResponse response, Exception error)
+    private Task WriteBugAsync(HttpResponse response, Exception error)
     {
         // Not its message, which could quote the request.
         Terminal.Warn($"a request failed with {error.GetType()}\n{error.StackTrace}");
         return WriteAsync(response, StatusCodes.Status500InternalServerError, "a fault in esp; see its output");
     }
 
-    private static Task WriteAsync(
+    private Task WriteAsync(
         HttpResponse response, int status, string detail, IReadOnlyList<Problem>? problems = null)
     {
         response.StatusCode = status;
+        HttpRequest request = response.HttpContext.Request;
+        // Polls during an outage are nobody's doing, and would fill the log.
+        if (status != StatusCodes.Status503ServiceUnavailable || !HttpMethods.IsGet(request.Method))
+        {
+            string route = string.Join('/', (request.Path.Value ?? "").Split('/', 5).Select(SafeText.Show));
+            gateway.Log.Refused(
+                response.HttpContext.Identity(), $"{SafeText.Show(request.Method)} {route}", status, detail);
+        }
         string? field = problems?[0].Field is { Length: > 0 } path ? path : null;
         var view =
             new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, detail, field, problems);

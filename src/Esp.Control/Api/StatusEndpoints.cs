@@ -9,8 +9,10 @@ internal sealed class StatusEndpoints(Gateway gateway)
     {
         RouteGroupBuilder group = v1.MapGroup("").WithTags("status");
         group.MapGet("health", HealthAsync).WithSummary("200 while the gateway forwards, and 503 otherwise");
-        group.MapGet("counters", CountersAsync).WithSummary("Packets by fate, in all and for each worker");
-        group.MapGet("ports", PortsAsync).WithSummary("Each port's settings, link, offloads and counters");
+        group.MapGet("counters", CountersAsync).WithSummary("Packets by fate, in all and for each worker")
+            .ForWholeGateway();
+        group.MapGet("ports", PortsAsync).WithSummary("Each port's settings, link, offloads and counters")
+            .ForWholeGateway();
     }
 
     private async Task<HealthView> HealthAsync()

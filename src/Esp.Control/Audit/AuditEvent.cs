@@ -6,6 +6,8 @@ namespace Esp.Control;
 [Description("One line of the audit log, and the data of one server-sent event.")]
 internal sealed record AuditEvent
 {
+    public const string TimeFormat = "yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'";
+
     [Description("UTC, RFC 3339.")]
     public required string Time { get; init; }
 
@@ -38,7 +40,7 @@ internal sealed record AuditEvent
         return new AuditEvent
         {
             Time = DateTime.UnixEpoch.AddTicks(record.UnixNanoseconds / TimeSpan.NanosecondsPerTick)
-                .ToString("yyyy-MM-dd'T'HH:mm:ss.ffffff'Z'", CultureInfo.InvariantCulture),
+                .ToString(TimeFormat, CultureInfo.InvariantCulture),
             Event = record.Kind,
             Sa = record.Sa[0] == 0 ? null : record.Sa.ToString(),
             Spi = hasHeader ? Output.Spi(record.Spi) : null,

@@ -34,7 +34,7 @@ internal static class BundleCommands
             byte[] bundle = WholeFile.Read(source, Bundle.MaxContentBytes,
                 content => secrets.Use(call, all => Bundle.Seal(content, all, sealing)), "seal");
             WholeFile.Write(target, bundle);
-            Report(target, call.GetValue(json), new { Ok = true, Bytes = bundle.Length },
+            Terminal.Report(target, call.GetValue(json), new { Ok = true, Bytes = bundle.Length },
                 $"Sealed {source} as {target}.");
         });
         return command;
@@ -54,7 +54,7 @@ internal static class BundleCommands
             CryptographicOperations.ZeroMemory(content);
             if (!verified)
                 Terminal.Warn($"warning: {source} has no integrity check, so a change to it could go unnoticed");
-            Report(target, call.GetValue(json), new { Ok = true, Bytes = content.Length, Verified = verified },
+            Terminal.Report(target, call.GetValue(json), new { Ok = true, Bytes = content.Length, Verified = verified },
                 $"Opened {source} as {target}.");
         });
         return command;
@@ -66,9 +66,4 @@ internal static class BundleCommands
         WholeFile.RefuseToReplace(target, secrets.Paths(call).Append(source));
         return (source, target);
     }
-
-    // A pipe to the next tool must carry nothing but the content.
-    private static void Report(string target, bool json, object report, string line) =>
-        (WholeFile.IsStandardOutput(target) ? Console.Error : Console.Out)
-            .WriteLine(json ? Terminal.Json(report) : line);
 }

@@ -57,6 +57,9 @@ internal static class Program
             check,
             CertificateCommands.Create(Json),
             BundleCommands.Create(Json),
+            ConnectionCommands.Create(Json),
+            BackupCommand.Create(Config, Json),
+            RestoreCommand.Create(Config, Json),
             Capture(CaptureMode.Decrypt, new Command("decrypt", "Remove one layer of ESP from a capture file")),
             Capture(CaptureMode.Encrypt, new Command("encrypt", "Protect the packets of a capture file")),
         };

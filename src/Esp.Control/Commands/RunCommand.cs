@@ -8,13 +8,14 @@ internal static class RunCommand
     public static async Task<int> RunAsync(string path)
     {
         using var stop = new CancellationTokenSource();
+        var reloader = new Reloader(path);
         using var terminate = On(PosixSignal.SIGTERM, stop.Cancel);
         using var interrupt = On(PosixSignal.SIGINT, stop.Cancel);
-        using var hangUp = On(PosixSignal.SIGHUP,
-            () => Terminal.Warn("SIGHUP is ignored; restart esp run to read the configuration again"));
+        using var hangUp = On(PosixSignal.SIGHUP, reloader.Ask);
         try
         {
-            await ServeAsync(await Task.Run(() => Configuration.Load(path)).WaitAsync(stop.Token), stop.Token);
+            Configuration configuration = await Task.Run(() => Configuration.Load(path)).WaitAsync(stop.Token);
+            await ServeAsync(configuration, reloader, stop.Token);
         }
         catch (OperationCanceledException) when (stop.IsCancellationRequested)
         {
@@ -23,27 +24,32 @@ internal static class RunCommand
         return ExitCode.Success;
     }
 
-    private static async Task ServeAsync(Configuration configuration, CancellationToken stop)
+    private static async Task ServeAsync(Configuration configuration, Reloader reloader, CancellationToken stop)
     {
         Settings settings = configuration.Settings;
+        // The list would keep deleted SAs and their keys.
+        configuration.Entries.Clear();
         using StateDirectory state = StateDirectory.Take(settings.StateDirectory);
-        using AuditFile file = AuditFile.Open(settings.Audit, Terminal.Warn);
+        using AuditFile events = AuditFile.Open(settings.Audit, Terminal.Warn);
+        using AuditFile changes =
+            AuditFile.Open(settings.Audit with { File = settings.Audit.ChangeFile }, Terminal.Warn);
         var subscribers = new EventSubscribers();
         var process = new DataplaneProcess(state.DataplaneSocket);
-        using var gateway = new Gateway(settings, configuration.Tables, process);
+        using var gateway = new Gateway(configuration, process, new ChangeLog(changes));
         await using var api = new ApiServer(gateway, subscribers);
         try
         {
-            Task<bool> attached = gateway.StartAsync(configuration.Entries, stop);
+            Task<bool> attached = gateway.StartAsync(stop);
             await Task.WhenAll(attached, Task.Run(api.StartAsync, CancellationToken.None));
             string ready = ReadyLine(configuration, gateway, await attached);
-
-            // The list would keep deleted SAs and their keys, and an idle process never collects the file's text.
-            configuration.Entries.Clear();
+            // An idle process never collects the file's text.
             GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
             gateway.IsReady = true;
-            Console.WriteLine(ready);
-            await EventPump.RunAsync(gateway.Dataplane, file, subscribers, stop);
+            Terminal.Say(ready);
+            var supervisor = new Supervisor(gateway, process, new EventPump(gateway, events, subscribers));
+            Task supervising = supervisor.RunAsync(stop);
+            await await Task.WhenAny(supervising, reloader.RunAsync(gateway, stop));
+            await supervising;
         }
         catch (DataplaneLostException)
         {
@@ -56,14 +62,15 @@ internal static class RunCommand
         {
             gateway.IsReady = false;
             subscribers.Close();
+            gateway.Log.Subscribers.Close();
             await process.DisposeAsync();
         }
     }
 
     private static string ReadyLine(Configuration configuration, Gateway gateway, bool attached) =>
-        $"esp: ready{(attached ? ", attached to the running dataplane" : "")}: {Census.Of(configuration)}; "
-        + $"cores {string.Join(',', gateway.Cores)}; "
-        + $"API at {string.Join(", ", configuration.Settings.ApiSockets.Select(path => $"unix:{path}"))}";
+        $"esp: ready{(attached ? ", attached to the running dataplane" : "")}: {Census.Of(configuration)}"
+        + $"{Reloader.Overrides(gateway)}; cores {string.Join(',', gateway.Cores)}; "
+        + $"API at {string.Join(", ", configuration.Settings.ApiUrls)}";
 
     private static PosixSignalRegistration On(PosixSignal signal, Action action) =>
         PosixSignalRegistration.Create(signal, context =>

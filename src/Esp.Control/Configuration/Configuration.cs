@@ -5,12 +5,15 @@ namespace Esp.Control;
 /// <param name="Tables">The same entries.</param>
 internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tables Tables)
 {
+    public const int MaxFileBytes = 1 << 30, MaxEntries = 4_000_000;
+
     /// <exception cref="InvalidConfigurationException">With all that is wrong.</exception>
-    public static Configuration Load(string path, Purpose purpose = Purpose.Gateway)
+    public static Configuration Load(string path, Purpose purpose = Purpose.Gateway) =>
+        WholeFile.Read(path, MaxFileBytes, bytes => Parse(bytes, path, purpose));
+
+    /// <summary>Wipes the bytes, which count as the content of the file at <paramref name="path"/>.</summary>
+    public static Configuration Parse(byte[] bytes, string path, Purpose purpose = Purpose.Gateway)
     {
-        byte[] bytes = FailureException.Guard($"cannot read {path}", () => Directory.Exists(path)
-            ? throw new IOException("it is a directory")
-            : File.ReadAllBytes(path));
         using var document = new Document(bytes);
         return Read(document, Path.GetDirectoryName(Path.GetFullPath(path))!, purpose)
             ?? throw new InvalidConfigurationException(path, document.Problems, document.ProblemCount);
@@ -20,7 +23,7 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
     public static Configuration? Read(Document document, string folder, Purpose purpose)
     {
         if (document.Root?.Object("stateDirectory", "api", "dataplane", "audit", "allowLegacyAlgorithms", "ports",
-            "routes", "neighbors", "policies", "sas") is not { } root)
+            "masterKey", "routes", "neighbors", "policies", "sas") is not { } root)
         {
             return null;
         }
@@ -29,10 +32,9 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
         List<Entry> entries = [];
         var tables = new Tables();
 
-        // What a packet needs comes before the policy that sends it there, for a dataplane that already forwards.
-        foreach (EntryKind kind in (EntryKind[])[EntryKind.Neighbor, EntryKind.Route, EntryKind.Sa, EntryKind.Policy])
+        foreach (EntryKind kind in Tables.Order)
         {
-            foreach (Field item in root[Words.Kinds[kind]]?.List() ?? [])
+            foreach (Field item in root[Words.Kinds[kind]]?.List(MaxEntries) ?? [])
             {
                 if (reader.Read(kind, item) is not { } entry)
                     continue;
@@ -40,6 +42,7 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
                 // A default route on each side is usual, and should not need ids.
                 if (entry is PortEntry hop && tables.Find(kind, hop.Id) is not null && NextHopReader.HasDefaultId(hop))
                     entry = hop with { Id = $"{hop.Id}_port{hop.Port.Index}" };
+                entry.Origin = new Origin(Owner.File, null, long.MinValue + entries.Count, 0);
                 if (tables.TryAdd(entry) is { } conflict)
                     item.RefuseMember(conflict.Field, conflict.Cause);
                 entries.Add(entry);

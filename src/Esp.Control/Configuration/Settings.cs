@@ -2,10 +2,28 @@ namespace Esp.Control;
 
 /// <summary>The part of the configuration that holds while the gateway runs. Paths are absolute.</summary>
 /// <param name="Folder">Holds the configuration file.</param>
-/// <param name="ApiSockets">The paths of the API's Unix sockets.</param>
 internal sealed record Settings(
-    string Folder, string StateDirectory, IReadOnlyList<string> ApiSockets, DataplaneSettings Dataplane,
-    IReadOnlyList<Port> Ports, AuditSettings Audit, bool AllowLegacyAlgorithms);
+    string Folder, string StateDirectory, ApiSettings Api, DataplaneSettings Dataplane,
+    IReadOnlyList<Port> Ports, AuditSettings Audit, bool AllowLegacyAlgorithms, MasterKeySettings MasterKey)
+{
+    public IReadOnlyList<string> ApiSockets => Api.Sockets;
+
+    public IEnumerable<string> ApiUrls =>
+        [.. Api.Sockets.Select(path => $"unix:{path}"), .. Api.EndPoints.Select(endPoint => $"https://{endPoint}")];
+
+    /// <summary>Names a setting that a reload cannot change, if the other's is different.</summary>
+    public string? FixedPartThatDiffers(Settings other) =>
+        StateDirectory != other.StateDirectory ? "stateDirectory"
+        : !ConfigureMessage.Build(this, Dataplane.Cores)
+            .SequenceEqual(ConfigureMessage.Build(other, other.Dataplane.Cores)) ? "ports or dataplane"
+        : !ApiUrls.SequenceEqual(other.ApiUrls) ? "api.listen"
+        : Terminal.Json(new { Api.Tls }) != Terminal.Json(new { other.Api.Tls }) ? "api.tls"
+        : Audit with { Enabled = other.Audit.Enabled, EventsPerSecond = other.Audit.EventsPerSecond } != other.Audit
+            ? "audit"
+        : AllowLegacyAlgorithms != other.AllowLegacyAlgorithms ? "allowLegacyAlgorithms"
+        : MasterKey != other.MasterKey ? "masterKey"
+        : null;
+}
 
 /// <param name="Cores">Empty for the last CPU that the process may use.</param>
 internal sealed record DataplaneSettings(
@@ -30,4 +48,17 @@ internal sealed record Port(
 internal sealed record AuditSettings(bool Enabled, int EventsPerSecond, string File, long MaxFileBytes)
 {
     public const int MaxEventsPerSecond = 100_000;
+
+    /// <summary>Records changes and refusals.</summary>
+    public string ChangeFile { get; init; } = "";
+
+    public AuditSpec Spec => new(Enabled, EventsPerSecond);
 }
+
+/// <summary>The files of the API's TLS.</summary>
+internal sealed record TlsSettings(
+    string Certificate, string Key, IReadOnlyList<string> ClientAuthorities, IReadOnlyList<string> Crls);
+
+/// <param name="PasswordFile">Seals the key's file, as does <paramref name="Credential"/>; never both.</param>
+/// <param name="Credential">The name of a systemd credential.</param>
+internal sealed record MasterKeySettings(string File, string? PasswordFile = null, string? Credential = null);

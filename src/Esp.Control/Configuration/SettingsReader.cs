@@ -3,44 +3,30 @@ namespace Esp.Control;
 /// <summary>Reads all of the configuration but its entries.</summary>
 internal static class SettingsReader
 {
-    private const string Unsupported = "is not supported in this version";
-    private const string UnixScheme = "unix:";
-
     public static Settings Read(Members root, string folder, Purpose purpose)
     {
         string state = ReadPath(root["stateDirectory"], folder) ?? "/var/lib/esp";
         if (Scalars.FaultOfText(state, LongText.MaxBytes) is { } fault)
             root.Refuse("stateDirectory", $"as a full path, {fault}");
-        return new Settings(folder, state, ReadApi(root["api"], folder), ReadDataplane(root["dataplane"]),
+        return new Settings(folder, state, ApiReader.Read(root["api"], folder), ReadDataplane(root["dataplane"]),
             PortReader.Read(purpose == Purpose.Gateway ? root.Required("ports") : root["ports"], folder),
-            ReadAudit(root["audit"], folder, state), root["allowLegacyAlgorithms"]?.Boolean() ?? false);
+            ReadAudit(root["audit"], folder, state), root["allowLegacyAlgorithms"]?.Boolean() ?? false,
+            ReadMasterKey(root["masterKey"], folder, state));
     }
 
-    private static string? ReadPath(Field? field, string folder) =>
+    public static string? ReadPath(Field? field, string folder) =>
         field?.String(LongText.MaxBytes) is { } path ? FullPath(path, folder) : null;
 
-    private static string FullPath(string path, string folder) =>
+    public static string FullPath(string path, string folder) =>
         Path.TrimEndingDirectorySeparator(Path.GetFullPath(path, folder));
 
-    private static List<string> ReadApi(Field? field, string folder)
+    private static MasterKeySettings ReadMasterKey(Field? field, string folder, string state)
     {
-        if (field?.Object("listen")["listen"] is not { } listen)
-            return ["/run/esp/api.sock"];
-        List<string> sockets = [];
-        foreach (Field item in listen.OneOrMore(16))
-        {
-            if (item.String(LongText.MaxBytes) is not { } url)
-                continue;
-            if (url.StartsWith("https:", StringComparison.OrdinalIgnoreCase))
-                item.Refuse($"https {Unsupported}; use a Unix socket, such as \"unix:/run/esp/api.sock\"");
-            else if (!url.StartsWith(UnixScheme, StringComparison.OrdinalIgnoreCase) || url.Length == UnixScheme.Length)
-                item.Refuse("must be a Unix socket, such as \"unix:/run/esp/api.sock\"");
-            else if (FullPath(url[UnixScheme.Length..], folder) is var path && sockets.Contains(path))
-                item.Refuse("is given twice");
-            else
-                sockets.Add(path);
-        }
-        return sockets;
+        Members? key = field?.Object("file", "passwordFile", "credential");
+        if (key?["passwordFile"] is not null)
+            key["credential"]?.Refuse("must be left out where there is a passwordFile");
+        return new MasterKeySettings(ReadPath(key?["file"], folder) ?? Path.Combine(state, "master.key"),
+            ReadPath(key?["passwordFile"], folder), key?["credential"]?.Id());
     }
 
     private static DataplaneSettings ReadDataplane(Field? field)
@@ -93,11 +79,14 @@ internal static class SettingsReader
 
     private static AuditSettings ReadAudit(Field? field, string folder, string state)
     {
-        Members? audit = field?.Object("enabled", "file", "eventsPerSecond", "maxFileBytes");
+        Members? audit = field?.Object("enabled", "file", "changeFile", "eventsPerSecond", "maxFileBytes");
         return new AuditSettings(
             audit?["enabled"]?.Boolean() ?? true,
             audit?["eventsPerSecond"]?.Integer(1, AuditSettings.MaxEventsPerSecond) ?? 100,
             ReadPath(audit?["file"], folder) ?? Path.Combine(state, "audit.jsonl"),
-            (long?)audit?["maxFileBytes"]?.Unsigned(4096, long.MaxValue) ?? 16 << 20);
+            (long?)audit?["maxFileBytes"]?.Unsigned(4096, long.MaxValue) ?? 16 << 20)
+        {
+            ChangeFile = ReadPath(audit?["changeFile"], folder) ?? Path.Combine(state, "audit-changes.jsonl"),
+        };
     }
 }

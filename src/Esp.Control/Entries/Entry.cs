@@ -1,9 +1,13 @@
+using System.Security.Cryptography;
+
 namespace Esp.Control;
 
-/// <summary>A validated SA, policy, route or neighbour. Immutable.</summary>
+/// <summary>A validated SA, policy, route or neighbour. Immutable once it is in a table.</summary>
 internal abstract record Entry(string Id)
 {
     public abstract EntryKind Kind { get; }
+
+    public Origin Origin { get; set; }
 
     /// <summary>What the entry answers for in the dataplane's lookups, if it must be the only one to do so.</summary>
     public virtual Claim? Claim => null;
@@ -22,6 +26,19 @@ internal sealed record Sa(string Id, string Connection, SaSettings Settings, Key
     public override Claim? Claim => Settings.Direction == Direction.Out ? null : new Claim(Kind, Settings.Spi,
         Settings.Lookup == SaLookup.Spi ? default : Settings.Destination,
         Settings.Lookup == SaLookup.SpiDestinationSource ? Settings.Source : default);
+
+    /// <summary>What the dataplane finds its state by.</summary>
+    public UInt128 Identity => new SaSpec { Id = new Name(Id), Keys = Keys, Settings = Settings }.ComputeIdentity();
+
+    /// <summary>Whether the dataplane takes the two for one SA, whose numbers go on.</summary>
+    public bool Continues(Sa old)
+    {
+        KeyMaterial own = Keys, other = old.Keys;
+        return (Settings.Spi, Settings.Direction, Settings.Esn, own.Cipher, own.Integrity)
+            == (old.Settings.Spi, old.Settings.Direction, old.Settings.Esn, other.Cipher, other.Integrity)
+            && (CryptographicOperations.FixedTimeEquals(own.KeyAndSalt, other.KeyAndSalt)
+                & CryptographicOperations.FixedTimeEquals(own.IntegrityKey, other.IntegrityKey));
+    }
 
     public override void WriteTo(ChangeWriter writer) => writer.Put(new SaSpec
     {

@@ -5,7 +5,7 @@ internal static class NextHopReader
 {
     public static Route? ReadRoute(Field value, string? id, IReadOnlyList<Port> ports)
     {
-        Members route = value.Object("id", "to", "via", "port");
+        Members route = value.Object("id", "to", "via", "port", "owner");
         id = route.Id(id, required: false);
         Prefix? to = route.Required("to")?.Network();
         Address? via = route["via"]?.HostAddress();
@@ -22,7 +22,7 @@ internal static class NextHopReader
     public static Neighbor? ReadNeighbor(Field value, string? id, IReadOnlyList<Port> ports)
     {
         // A reply says "learned", and may be put back as it is.
-        Members neighbor = value.Object("id", "address", "mac", "port", "learned");
+        Members neighbor = value.Object("id", "address", "mac", "port", "learned", "owner");
         id = neighbor.Id(id, required: false);
         Address? address = neighbor.Required("address")?.HostAddress();
         Mac? mac = neighbor.Required("mac")?.Mac();

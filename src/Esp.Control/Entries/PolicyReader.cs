@@ -8,7 +8,7 @@ internal static class PolicyReader
     private static readonly string[] Names =
     [
         "id", "local", "remote", "action", "connection", "protocol", "localPorts", "remotePorts", "icmpType",
-        "icmpCode", "priority",
+        "icmpCode", "priority", "owner",
     ];
 
     public static Policy? Read(Field value, string? id)

@@ -1,14 +1,36 @@
+using System.Runtime.InteropServices;
+
 namespace Esp.Control;
 
 /// <param name="Value">Null deletes.</param>
-internal sealed record Change(EntryKind Kind, string Id, Entry? Value);
+internal sealed record Change(EntryKind Kind, string Id, Entry? Value)
+{
+    /// <summary>In a request: the entry's JSON.</summary>
+    public Field? Source { get; init; }
+
+    /// <summary>The item of a transaction that asks for it.</summary>
+    public Field? Item { get; init; }
+
+    public Precondition? Condition { get; init; }
+
+    public RefusalException Refusal(int status, string field, string cause) => new(status,
+        (field is "id" or "ifMatch" or "ifNoneMatch" ? Item : Source)?.PathOf(field) ?? field, cause);
+}
 
 /// <summary>Why an entry cannot stand beside the others.</summary>
-internal sealed record Conflict(Entry Entry, string Field, string Cause);
+internal sealed record Conflict(Entry Entry, string Field, string Cause)
+{
+    public override string ToString() => $"{Words.Kinds[Entry.Kind]}/{SafeText.Show(Entry.Id)}: {Field}: {Cause}";
+}
 
 /// <summary>All entries, and the rules that hold between them. Each step is O(log n). One thread at a time.</summary>
 internal sealed class Tables
 {
+    /// <summary>What a packet needs comes before the policy that sends it there, for a running dataplane.</summary>
+    public static readonly EntryKind[] Order = [EntryKind.Neighbor, EntryKind.Route, EntryKind.Sa, EntryKind.Policy];
+
+    private readonly Dictionary<string, ConnectionUse> _connections = [];
+    private readonly SpiUse _spis = new();
     private readonly Table[] _tables = [.. Enum.GetValues<EntryKind>().Select(_ => new Table())];
     private readonly Dictionary<Claim, Entry> _claims = [];
     private readonly Dictionary<string, int> _pacedSasByConnection = [];
@@ -17,14 +39,24 @@ internal sealed class Tables
 
     public Entry? Find(EntryKind kind, string id) => _tables[(int)kind].ById.GetValueOrDefault(id);
 
+    /// <summary>Null if no entry names it.</summary>
+    public ConnectionUse? Connection(string name) => _connections.GetValueOrDefault(name);
+
+    public IEnumerable<Entry> All(EntryKind kind) => _tables[(int)kind].ById.Values;
+
+    public IEnumerable<Entry> All() => Order.SelectMany(All);
+
+    /// <summary>As a dataplane must get them.</summary>
+    public IEnumerable<Entry> InOrder() => Order.SelectMany(kind => All(kind).OrderBy(entry => entry.Origin.Place));
+
     /// <summary>In the order of their ids, from the first that follows <paramref name="after"/>.</summary>
-    public List<Entry> List(EntryKind kind, string after, int most)
+    public List<Entry> List(EntryKind kind, string after, int most, Func<Entry, bool>? wanted = null)
     {
         Table table = _tables[(int)kind];
         if (table.Ids.Max is not { } last || string.CompareOrdinal(after, last) >= 0)
             return [];
-        return [.. table.Ids.GetViewBetween(after, last).SkipWhile(id => id == after).Take(most)
-            .Select(id => table.ById[id])];
+        return [.. table.Ids.GetViewBetween(after, last).SkipWhile(id => id == after)
+            .Select(id => table.ById[id]).Where(wanted ?? (_ => true)).Take(most)];
     }
 
     /// <summary>Adds the entry, or says why not.</summary>
@@ -32,6 +64,12 @@ internal sealed class Tables
     {
         Table table = _tables[(int)entry.Kind];
         Claim? claim = entry.Claim;
+        // First, because the other refusals name the entry that is in the way, which a tenant must not learn.
+        if (entry is Sa keyed && !_spis.Admits(keyed))
+            return new Conflict(entry, "spi", "is in use, and a tenant's SA shares its SPI with no other");
+        string? connection = ConnectionOf(entry);
+        if (connection is not null && Connection(connection)?.Admits(entry) == false)
+            return new Conflict(entry, "connection", "would join a tenant's entries and addresses beyond its blocks");
         if (claim is not null && _claims.TryGetValue(claim.Value, out Entry? holder))
             return Clash(entry, SafeText.Show(holder.Id));
         if (table.ById.ContainsKey(entry.Id))
@@ -45,6 +83,10 @@ internal sealed class Tables
         }
         if (claim is not null)
             _claims.Add(claim.Value, entry);
+        if (entry is Sa added)
+            _spis.Add(added);
+        if (connection is not null)
+            (CollectionsMarshal.GetValueRefOrAddDefault(_connections, connection, out _) ??= new()).Add(entry);
         table.ById.Add(entry.Id, entry);
         table.Ids.Add(entry.Id);
         return null;
@@ -57,12 +99,22 @@ internal sealed class Tables
         if (!table.ById.Remove(id, out Entry? entry))
             return null;
         table.Ids.Remove(id);
+        if (entry is Sa removed)
+            _spis.Remove(removed);
+        if (ConnectionOf(entry) is { } connection && Connection(connection) is { } use)
+        {
+            use.Remove(entry);
+            if (use.IsEmpty)
+                _connections.Remove(connection);
+        }
         if (entry.Claim is { } claim)
             _claims.Remove(claim);
         if (entry is Sa { Settings.Tfc.IsPaced: true } sa && --_pacedSasByConnection[sa.Connection] == 0)
             _pacedSasByConnection.Remove(sa.Connection);
         return entry;
     }
+
+    private static string? ConnectionOf(Entry entry) => (entry as Sa)?.Connection ?? (entry as Policy)?.Connection;
 
     private static Conflict Clash(Entry entry, string holder) => entry switch
     {

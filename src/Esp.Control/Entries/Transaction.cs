@@ -8,7 +8,7 @@ internal sealed class Transaction : IDisposable
 {
     private readonly Tables _tables;
     private readonly List<Change> _changes;
-    private readonly List<Entry> _removed = [];
+    private readonly List<Entry?> _replaced = [];
     private readonly List<Conflict> _conflicts = [];
     private bool _committed;
 
@@ -19,10 +19,7 @@ internal sealed class Transaction : IDisposable
         // The dataplane takes each entry once. The last change to it counts, and keeps its place in the order.
         _changes = [.. changes.Reverse().DistinctBy(change => (change.Kind, change.Id)).Reverse()];
         foreach (Change change in _changes)
-        {
-            if (tables.Remove(change.Kind, change.Id) is { } old)
-                _removed.Add(old);
-        }
+            _replaced.Add(tables.Remove(change.Kind, change.Id));
         foreach (Change change in _changes)
         {
             if (change.Value is not null && tables.TryAdd(change.Value) is { } conflict)
@@ -33,7 +30,10 @@ internal sealed class Transaction : IDisposable
     public IReadOnlyList<Conflict> Conflicts => _conflicts;
 
     /// <summary>How many of the changed entries were there before.</summary>
-    public int Existing => _removed.Count;
+    public int Existing => _replaced.Count(old => old is not null);
+
+    /// <summary>The changes that count, each with the entry that was there before.</summary>
+    public IEnumerable<(Change Change, Entry? Old)> Steps => _changes.Zip(_replaced);
 
     public void WriteTo(ChangeWriter writer)
     {
@@ -51,7 +51,7 @@ internal sealed class Transaction : IDisposable
             return;
         foreach (Change change in _changes)
             _tables.Remove(change.Kind, change.Id);
-        foreach (Entry old in _removed)
+        foreach (Entry old in _replaced.OfType<Entry>())
             _tables.TryAdd(old);
     }
 }

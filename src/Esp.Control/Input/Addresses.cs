@@ -45,7 +45,7 @@ internal static class Addresses
     private static bool IsOfOneHost(Address address) => !address.IsMulticast && !address.IsUnspecified
         && !address.IsLoopback && address != Model.Address.V4(uint.MaxValue);
 
-    private static Prefix? ParsePrefix(ReadOnlySpan<char> text)
+    public static Prefix? ParsePrefix(ReadOnlySpan<char> text)
     {
         int slash = text.IndexOf('/');
         if (Parse(slash < 0 ? text : text[..slash]) is not { } address)
@@ -57,7 +57,7 @@ internal static class Addresses
             : null;
     }
 
-    private static Address? Parse(ReadOnlySpan<char> text)
+    public static Address? Parse(ReadOnlySpan<char> text)
     {
         int colon = text.LastIndexOf(':');
         if (colon < 0)

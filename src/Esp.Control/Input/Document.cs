@@ -40,6 +40,8 @@ internal sealed class Document : IDisposable
 
     public ReadOnlySpan<byte> Text => _text.Span;
 
+    public Memory<byte> Memory => _text;
+
     /// <summary>Counts also those beyond <see cref="MaxListedProblems"/>.</summary>
     public int ProblemCount { get; private set; }
 

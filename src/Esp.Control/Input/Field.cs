@@ -28,6 +28,8 @@ internal sealed class Field
     /// <summary>As written, with any quotation marks.</summary>
     public ReadOnlySpan<byte> Text => Document.Text.Slice(_start, _length);
 
+    public Memory<byte> Memory => Document.Memory.Slice(_start, _length);
+
     public string Path => _parent is null ? "" : _name is null ? $"{_parent.Path}[{_index}]" : _parent.PathOf(_name);
 
     public static Field Root(Document document, ref Utf8JsonReader reader) => new(document, null, null, 0, ref reader);
@@ -84,5 +86,5 @@ internal sealed class Field
         return items;
     }
 
-    private string PathOf(string member) => _parent is null ? member : $"{Path}.{member}";
+    public string PathOf(string member) => _parent is null ? member : $"{Path}.{member}";
 }

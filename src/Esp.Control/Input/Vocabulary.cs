@@ -17,6 +17,11 @@ internal sealed class Vocabulary<T>(params string[] names) : JsonConverter<T>, I
 
     public string this[T value] => names[Array.IndexOf(_values, value)];
 
+    /// <summary>For a word that esp itself has written.</summary>
+    public T Parse(string word) => Array.IndexOf(names, word) is >= 0 and var index
+        ? _values[index]
+        : throw new InvalidDataException($"this esp does not know \"{SafeText.Show(word)}\"");
+
     /// <summary>Null if the field is absent, or wrong and reported.</summary>
     public T? Read(Field? field)
     {

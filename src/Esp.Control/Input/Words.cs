@@ -24,6 +24,7 @@ internal static class Words
     public static readonly Vocabulary<CryptoChoice> Engines = new("auto", "vaes", "intrinsics");
     public static readonly Vocabulary<Spreading> Spreadings = new("turns", "rings");
     public static readonly Vocabulary<PortOffload> Offloads = new("none", "inline", "fpga");
+    public static readonly Vocabulary<Owner> Owners = new("file", "rest");
     public static readonly Vocabulary<Operation> Operations = new("put", "delete");
     public static readonly Vocabulary<EntryKind> Kinds = new("sas", "policies", "routes", "neighbors");
 
@@ -36,6 +37,6 @@ internal static class Words
     public static readonly JsonConverter[] All =
     [
         Ciphers, Integrities, Directions, Modes, Lookups, DontFragments, DummyTimings, Preservations, Actions, Sides,
-        Engines, Spreadings, Offloads, Operations, Kinds, Conditions, Events,
+        Engines, Spreadings, Offloads, Operations, Kinds, Conditions, Events, Owners,
     ];
 }

@@ -44,7 +44,7 @@ internal sealed class DataplaneClient(Socket socket) : IDisposable
         GetAsync<SaStatus>(Request.GetSas, Bytes(ids.Select(id => new Name(id)).ToArray()));
 
     public Task SetAuditAsync(AuditSettings audit) =>
-        SendAsync(Request.SetAudit, Bytes([new AuditSpec(audit.Enabled, audit.EventsPerSecond)]));
+        SendAsync(Request.SetAudit, Bytes([audit.Spec]));
 
     /// <summary>Completes when the dataplane closes its end, which it does by exiting.</summary>
     public async Task StopAsync()

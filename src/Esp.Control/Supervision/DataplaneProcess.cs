@@ -50,7 +50,9 @@ internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
         _process = FailureException.Guard($"cannot start {program}", () =>
         {
             File.Delete(socket.Usable);
-            return File.Exists(program) ? Process.Start(start)! : throw new FileNotFoundException();
+            return File.Exists(program)
+                ? CpuAffinity.WithAllCpus(() => Process.Start(start)!)
+                : throw new FileNotFoundException();
         });
         _isChild = true;
 

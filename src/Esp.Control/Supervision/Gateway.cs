@@ -1,3 +1,5 @@
+using static Microsoft.AspNetCore.Http.StatusCodes;
+
 namespace Esp.Control;
 
 /// <param name="Existing">How many of the changed entries were there before.</param>
@@ -6,100 +8,189 @@ internal sealed record Outcome(int Existing, IReadOnlyList<Conflict> Conflicts);
 
 /// <summary>
 /// The running gateway, as the API sees it. Every change passes through here, one at a time, so that the tables always
-/// say what the dataplane holds.
+/// say what the store and the dataplane hold.
 /// </summary>
-internal sealed class Gateway(Settings settings, Tables tables, DataplaneProcess process) : IDisposable
+internal sealed class Gateway : IDisposable
 {
-    private const int ChunkBytes = 4 << 20;
     private readonly SemaphoreSlim _turn = new(1);
     private readonly ChangeWriter _writer = new();
+    private readonly Tables _tables;
+    private readonly Ownership _ownership;
+    private readonly Store _store;
+    private readonly DataplaneProcess _process;
+    private readonly Installer _installer;
+    private RowChanges _staleRows;
+    private AuditSettings _auditInFile;
     private volatile bool _isReady;
 
-    public Settings Settings => settings;
+    /// <summary>Opens the store, and takes over the configuration's tables.</summary>
+    public Gateway(Configuration configuration, DataplaneProcess process, ChangeLog log)
+    {
+        (Settings, _tables, _process, Log) = (configuration.Settings, configuration.Tables, process, log);
+        (_ownership, _installer, _auditInFile) = (new(_tables), new(Settings, process), Settings.Audit);
+        Reader = new EntryReader(Settings.Ports, Settings.AllowLegacyAlgorithms);
+        LostState.RefuseIfStoreIsLost(Settings.StateDirectory);
+        var stored = new StoredEntries(Settings);
+        _store = Store.Open(Settings, stored.Take);
+        _staleRows = _ownership.Merge(stored.Entries, stored.Deletions);
+    }
 
-    public EntryReader Reader { get; } = new(settings.Ports, settings.AllowLegacyAlgorithms);
+    public Settings Settings { get; }
 
-    public IReadOnlyList<int> Cores { get; } =
-        settings.Dataplane.Cores.Count > 0 ? settings.Dataplane.Cores : [CpuAffinity.LastAllowed()];
+    public EntryReader Reader { get; }
 
-    public AuditSettings Audit { get; private set; } = settings.Audit;
+    public ChangeLog Log { get; }
 
-    public DataplaneClient Dataplane => process.Client;
+    public IReadOnlyList<int> Cores => _installer.Cores;
 
-    public int DataplaneProcessId => process.ProcessId;
+    public AuditSettings Audit => _store.Facts.Audit is { } set && set.File == _auditInFile.Spec
+        ? _auditInFile with { Enabled = set.Rest.Enabled, EventsPerSecond = set.Rest.EventsPerSecond }
+        : _auditInFile;
+
+    public DataplaneClient Dataplane => _process.Client;
+
+    public int DataplaneProcessId => _process.ProcessId;
+
+    /// <summary>How many of the file's entries REST has replaced or deleted.</summary>
+    public int Overridden => _ownership.Hidden;
 
     /// <summary>Whether the configuration is installed and the ports are started.</summary>
     public bool IsReady { get => _isReady; set => _isReady = value; }
 
-    /// <summary>Brings a dataplane to forward with these entries. Says whether it was running already.</summary>
-    public async Task<bool> StartAsync(IEnumerable<Entry> entries, CancellationToken stop)
+    /// <summary>Brings a dataplane to forward with all entries. Says whether it was running already.</summary>
+    public Task<bool> StartAsync(CancellationToken stop) => InTurnAsync(async () =>
     {
-        byte[] configure = ConfigureMessage.Build(settings, Cores);
-        bool attached = await process.TryAttachAsync(configure, stop);
-        if (!attached)
-            await process.StartAsync(settings.Folder, stop);
-
-        // Only now, because the child inherits the CPUs that this process may use.
-        CpuAffinity.Avoid(Cores);
-        await (attached ? Dataplane.SendAsync(Request.Mark) : Dataplane.SendAsync(Request.Configure, configure))
-            .WaitAsync(stop);
-        await Dataplane.SetAuditAsync(Audit).WaitAsync(stop);
-        foreach (Entry entry in entries)
-        {
-            entry.WriteTo(_writer);
-            if (_writer.Bytes.Length >= ChunkBytes)
-                await ApplyAsync().WaitAsync(stop);
-        }
-        await ApplyAsync().WaitAsync(stop);
-        if (attached)
-            await Dataplane.SendAsync(Request.Sweep).WaitAsync(stop);
-        await Dataplane.SendAsync(Request.Start).WaitAsync(stop);
+        // First, or an entry that the file has brought back could be in use while the store still calls it deleted.
+        _store.Commit(_staleRows, FactsUnder(_auditInFile) with { HasSas = _store.Facts.HasSas });
+        _staleRows = new RowChanges();
+        bool attached = await _installer.InstallAsync(_tables.InOrder(), Audit, _store.Facts, stop);
+        _store.Commit(new RowChanges(), FactsUnder(_auditInFile));
         return attached;
-    }
+    });
 
-    public Task<T> ReadAsync<T>(Func<Tables, T> read) => InTurnAsync(() => Task.FromResult(read(tables)));
+    public Task<T> ReadAsync<T>(Func<Tables, T> read) => InTurnAsync(() => Task.FromResult(read(_tables)));
 
-    public Task<Outcome> CommitAsync(IEnumerable<Change> changes) => InTurnAsync(async () =>
+    public string TagOf(Entry entry) => Fingerprint.Tag(entry, _store.TagKey);
+
+    /// <exception cref="RefusalException">The caller may not, or a precondition does not hold.</exception>
+    public Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested) => InTurnAsync(async () =>
     {
-        using var transaction = new Transaction(tables, changes);
+        RefuseUnlessReady();
+        var reach = new Reach(_tables, caller.Grant);
+        TenantRules? rules = caller.Grant is { } grant ? new(_tables, grant, Settings.Ports) : null;
+        // To delete what is out of reach is to delete what is not there.
+        List<Change> changes = [.. requested.Where(change => change.Value is not null
+            || _tables.Find(change.Kind, change.Id) is not { } old || reach.Holds(old))];
+        changes.ForEach(change => rules?.Vet(change));
+        foreach (Change change in requested)
+        {
+            if (change.Condition?.Fault(reach.Find(change.Kind, change.Id) is { } old ? TagOf(old) : null)
+                is var (field, cause))
+            {
+                throw change.Refusal(Status412PreconditionFailed, field, cause);
+            }
+        }
+        _ownership.Assign(changes, caller.Grant, _store);
+        using var transaction = new Transaction(_tables, changes);
         if (transaction.Conflicts.Count == 0)
         {
-            transaction.WriteTo(_writer);
-            await ApplyAsync();
-            transaction.Commit();
+            rules?.VetEndState(transaction);
+            (RowChanges rows, Action done) = _ownership.Record(transaction, _store);
+            await ApplyAsync(transaction, rows, _auditInFile, caller.Identity);
+            done();
         }
         return new Outcome(transaction.Existing, transaction.Conflicts);
     });
 
-    /// <summary>Null keeps a setting as it is.</summary>
-    public Task<AuditSettings> SetAuditAsync(bool? enabled, int? eventsPerSecond) => InTurnAsync(async () =>
+    /// <summary>Makes the file's entries equal to these, all or none. Gives the number of changes.</summary>
+    /// <exception cref="FailureException">Nothing has changed.</exception>
+    public Task<int> ReloadAsync(Configuration file, Identity who) => InTurnAsync(async () =>
     {
-        AuditSettings audit = Audit with
-        {
-            Enabled = enabled ?? Audit.Enabled,
-            EventsPerSecond = eventsPerSecond ?? Audit.EventsPerSecond,
-        };
-        await Dataplane.SetAuditAsync(audit);
-        return Audit = audit;
+        RefuseUnlessReady();
+        if (Settings.FixedPartThatDiffers(file.Settings) is { } part)
+            throw new FailureException($"{part} has changed, which takes a restart");
+        (List<Change> changes, RowChanges rows, Action done) = _ownership.Reload(file, _store);
+        using var transaction = new Transaction(_tables, changes);
+        if (transaction.Conflicts is [var conflict, ..])
+            throw new FailureException($"the file clashes with what was put over REST: {conflict}");
+        AuditSettings before = Audit;
+        await ApplyAsync(transaction, rows, file.Settings.Audit, who);
+        done();
+        _auditInFile = file.Settings.Audit;
+        if (Audit != before)
+            await AnnounceAuditAsync(who);
+        return changes.Count;
     });
 
+    /// <summary>Null keeps a setting as it is.</summary>
+    public Task<AuditSettings> SetAuditAsync(Identity who, bool? enabled, int? rate) => InTurnAsync(async () =>
+    {
+        var wanted = new AuditSpec(enabled ?? Audit.Enabled, rate ?? Audit.EventsPerSecond);
+        _store.Commit(new RowChanges(), _store.Facts with { Audit = new AuditOverride(_auditInFile.Spec, wanted) });
+        await AnnounceAuditAsync(who);
+        return Audit;
+    });
+
+    /// <summary>Waits for a change that is under way.</summary>
     public void Dispose()
     {
+        _turn.Wait();
         _writer.Dispose();
-        _turn.Dispose();
+        _store.Dispose();
     }
 
-    private async Task ApplyAsync()
+    /// <summary>For a step after the store has taken a change: the next dataplane starts with the change.</summary>
+    private async Task UnlessLostAsync(Func<DataplaneClient, Task> step)
     {
         try
         {
-            if (!_writer.Bytes.IsEmpty)
-                await Dataplane.SendAsync(Request.Apply, _writer.Memory);
+            await step(Dataplane);
+        }
+        catch (DataplaneLostException)
+        {
+            IsReady = false;
+        }
+    }
+
+    private void RefuseUnlessReady()
+    {
+        if (!IsReady)
+            throw new FailureException("the gateway is starting or stopping");
+    }
+
+    private Facts FactsUnder(AuditSettings inFile) => new(
+        _tables.Count(EntryKind.Sa) > 0, _store.Facts.Audit?.File == inFile.Spec ? _store.Facts.Audit : null);
+
+    private Task AnnounceAuditAsync(Identity who)
+    {
+        Log.Changed(who, Audit);
+        return UnlessLostAsync(dataplane => dataplane.SetAuditAsync(Audit));
+    }
+
+    /// <summary>What can fail in the dataplane comes first, and no packet sees a change before the disk has.</summary>
+    private async Task ApplyAsync(Transaction transaction, RowChanges rows, AuditSettings inFile, Identity who)
+    {
+        try
+        {
+            transaction.WriteTo(_writer);
+            if (_writer.Bytes.Length > MessageHeader.MaxLength)
+                throw new FailureException("these are too many changes to make at once");
+            await Dataplane.SendAsync(Request.Prepare, _writer.Memory);
+            _store.Commit(rows, FactsUnder(inFile));
+        }
+        catch (StoreFailureException)
+        {
+            await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Abort));
+            throw;
         }
         finally
         {
             _writer.Clear();
         }
+        transaction.Commit();
+        Log.Changed(who, transaction.Steps.Where(step => (step.Old ?? step.Change.Value) is not null)
+            .Select(step => step.Change));
+        await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Commit));
     }
 
     private async Task<T> InTurnAsync<T>(Func<Task<T>> step)

@@ -26,6 +26,13 @@ internal sealed class StateDirectory : IDisposable
     public static StateDirectory Take(string path) =>
         FailureException.Guard($"stateDirectory: cannot use {path}", () => new StateDirectory(path));
 
+    /// <summary>Makes the names in a folder outlast a power cut.</summary>
+    public static void Sync(string folder) => FailureException.Guard($"cannot write {folder}", () =>
+    {
+        Core.Libc.SyncDirectory(folder);
+        return folder;
+    });
+
     public void Dispose()
     {
         DataplaneSocket.Dispose();

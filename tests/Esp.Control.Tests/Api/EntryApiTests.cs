@@ -33,6 +33,7 @@ public class EntryApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
         Assert.NotNull(sa["ageSeconds"]);
         SameJson("""
             {'id': 'from-file', 'connection': 'c', 'direction': 'out', 'spi': '0x00001001', 'mode': 'tunnel',
+             'owner': 'file',
              'source': '198.18.1.1', 'destination': '198.18.128.1', 'lookup': 'spi',
              'encryption': {'algorithm': 'aes-gcm-16'}, 'esn': false, 'replayWindow': 1024, 'sequence': 0,
              'dscp': 'copy', 'df': 'copy', 'clampMss': true, 'state': 'active', 'lastSequence': 0, 'pathMtu': 0,
@@ -100,6 +101,28 @@ public class EntryApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
         SameJson("{'applied': 3}", swap.Body);
         JsonNode x = await _api.GetAsync("sas/x");
         Assert.Equal((Output.Spi(7002), "active"), ((string?)x["spi"], (string?)x["state"]));
+    }
+
+    [Fact]
+    public async Task ETags_stop_lost_updates()
+    {
+        const string Path = "sas/tagged";
+        JsonNode first = AnSa("'id': null"), rekeyed = AnSa($"'id': null, 'encryption': {{'algorithm': 'aes-gcm-16', "
+            + $"'key': '{Key16}00000000'}}");
+        AssertProblem(await _api.Http.AskAsync("PUT", Path, first, "If-Match: *"), 412, "ifMatch");
+        string? tag = (await _api.Http.AskAsync("PUT", Path, first, "If-None-Match: *")).Tag;
+        Assert.Equal(tag, (await _api.SendAsync("GET", Path)).Tag);
+        AssertProblem(await _api.Http.AskAsync("PUT", Path, rekeyed, "If-None-Match: *"), 412, "ifNoneMatch");
+        Reply update = await _api.Http.AskAsync("PUT", Path, rekeyed, $"If-Match: {tag}");
+        Assert.Equal(200, update.Status);
+
+        AssertProblem(await _api.Http.AskAsync("DELETE", Path, header: $"If-Match: {tag}"), 412, "ifMatch");
+        JsonNode delete = Json("{'op': 'delete', 'kind': 'sas', 'id': 'tagged'}");
+        delete["ifMatch"] = tag;
+        AssertProblem(await TransactAsync(PutInbound("beside", 7100), delete.DeepClone()), 412, "changes[1].ifMatch");
+        Assert.DoesNotContain("beside", await IdsAsync("sas"));
+        delete["ifMatch"] = update.Tag;
+        Assert.Equal(200, (await TransactAsync(delete)).Status);
     }
 
     [Fact]

@@ -49,7 +49,8 @@ public class PolicyTests
     {
         Policy policy = Read($"'protocol': 'icmp', {changes}");
         Assert.Equal(new PortRange(first, last), policy.MessageTypes);
-        SameJson(APolicy($"'protocol': 'icmp', {changes}, 'priority': 1000").ToJsonString(), Json(Meaning(policy)));
+        SameJson(APolicy($"'protocol': 'icmp', {changes}, 'priority': 1000, 'owner': 'file'").ToJsonString(),
+            Json(Meaning(policy)));
     }
 
     private static Policy Read(string changes) =>

@@ -7,7 +7,9 @@ public class SettingsTests
     [InlineData("'polices': []", "polices", "did you mean \"policies\"?")]
     [InlineData("'neighbours': []", "neighbours", "did you mean \"neighbors\"?")]
     [InlineData("'sas': {}", "sas", "must be a list")]
-    [InlineData("'api': {'listen': ['https://198.18.0.1:8443']}", "api.listen[0]", "not supported in this version")]
+    [InlineData("'api': {'listen': ['https://198.18.0.1:8443']}", "api.tls", "only mutual TLS")]
+    [InlineData("'api': {'listen': ['http://198.18.0.1:8080']}", "api.listen[0]", "https://ADDRESS:PORT")]
+    [InlineData("'masterKey': {'passwordFile': 'a', 'credential': 'b'}", "masterKey.credential", "left out")]
     [InlineData("'api': {'listen': ['http://198.18.0.1']}", "api.listen[0]", "must be a Unix socket")]
     [InlineData("'api': {'listen': ['unix:a', 'unix:./a']}", "api.listen[1]", "given twice")]
     [InlineData("'dataplane': {'crypto': 'cryptodev'}", "dataplane.crypto", "needs a device")]
@@ -41,7 +43,10 @@ public class SettingsTests
         Settings settings = Accepted(AGateway("'dataplane': {'cryptoDevices': []}")).Settings;
         Assert.Equal("/etc/esp/state", settings.StateDirectory);
         Assert.Equal(["/etc/esp/api.sock"], settings.ApiSockets);
-        Assert.Equal(new AuditSettings(true, 100, "/etc/esp/state/audit.jsonl", 16 << 20), settings.Audit);
+        Assert.Equal(new AuditSettings(true, 100, "/etc/esp/state/audit.jsonl", 16 << 20)
+        {
+            ChangeFile = "/etc/esp/state/audit-changes.jsonl",
+        }, settings.Audit);
         Assert.Equivalent(new DataplaneSettings([], HugePages.IfAvailable, CryptoChoice.Auto, 0, Spreading.Turns, 200),
             settings.Dataplane, strict: true);
     }

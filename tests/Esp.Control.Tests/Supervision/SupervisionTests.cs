@@ -23,12 +23,19 @@ public sealed class SupervisionTests : IDisposable
     }
 
     [Fact]
-    public async Task A_dead_dataplane_ends_the_run_with_one_line()
+    public async Task A_dead_dataplane_comes_back_with_all_its_SAs()
     {
-        using RunningGateway gateway = await StartAsync(AGateway());
+        using RunningGateway gateway = await StartAsync(AGateway().With("sas", AnSa()));
+        await gateway.Http.PutAsync("sas", AnSa("'id': 'b', 'sequence': 500"));
         Assert.Equal(0, EspProcess.Signal(gateway.DataplaneId, EspProcess.Kill));
-        Assert.Equal(new Ending(1, "", "esp: the dataplane has stopped: it was killed by signal 9\n"),
-            await gateway.Process.EndAsync());
+        await EspProcess.UntilAsync(() => !EspProcess.IsAlive(gateway.DataplaneId));
+        await EspProcess.UntilAsync(() => gateway.SendAsync("GET", "health").Result.Status == 200);
+
+        Assert.Equal(["a active 0", "b active 500"], await gateway.Http.ListAsync("sas", "state", "lastSequence"));
+        Assert.Equal(0, EspProcess.Signal(gateway.Process.Id, EspProcess.Terminate));
+        Ending ending = await gateway.Process.EndAsync();
+        Assert.Equal(0, ending.Status);
+        Assert.Contains("esp: the dataplane has stopped: it was killed by signal 9; starting it again", ending.Errors);
     }
 
     [Fact]

@@ -5,6 +5,8 @@ namespace Esp.Control.Tests;
 internal sealed record Reply(int Status, string Text, string? MediaType)
 {
     public JsonNode Body => JsonNode.Parse(Text)!;
+
+    public string? Tag { get; init; }
 }
 
 /// <summary><c>esp run</c> with its real dataplane, and a client of its API.</summary>
@@ -51,17 +53,7 @@ internal sealed class RunningGateway : IDisposable
         }
     }
 
-    /// <summary>Labels the body as curl -d does, and checks that the reply holds no key.</summary>
-    public async Task<Reply> SendAsync(string method, string path, object? body = null)
-    {
-        using var request = new HttpRequestMessage(new HttpMethod(method), path);
-        if (body is not null)
-            request.Content = new StringContent(body.ToString()!, null, "application/x-www-form-urlencoded");
-        using HttpResponseMessage response = await Http.SendAsync(request, Cancel);
-        string text = await response.Content.ReadAsStringAsync(Cancel);
-        HoldsNoKey(text);
-        return new Reply((int)response.StatusCode, text, response.Content.Headers.ContentType?.MediaType);
-    }
+    public Task<Reply> SendAsync(string method, string path, object? body = null) => Http.AskAsync(method, path, body);
 
     public async Task<JsonNode> GetAsync(string path)
     {

@@ -7,14 +7,23 @@ internal sealed record RouteView
 {
     public string? Id { get; init; }
 
+    [ReadOnly(true)]
+    public Owner? Owner { get; init; }
+
     public required string To { get; init; }
 
     public string? Via { get; init; }
 
     public string? Port { get; init; }
 
-    public static RouteView From(Route route) =>
-        new() { Id = route.Id, To = route.To.ToString(), Via = Output.Address(route.Via), Port = route.Port.Name };
+    public static RouteView From(Route route) => new()
+    {
+        Id = route.Id,
+        Owner = route.Origin.Owner,
+        To = route.To.ToString(),
+        Via = Output.Address(route.Via),
+        Port = route.Port.Name,
+    };
 }
 
 [Description("A neighbour's Ethernet address.")]
@@ -25,6 +34,9 @@ internal sealed record NeighborView
 
     [Description("Absent if it is learned.")]
     public string? Id { get; init; }
+
+    [ReadOnly(true)]
+    public Owner? Owner { get; init; }
 
     public required string Address { get; init; }
 
@@ -44,6 +56,7 @@ internal sealed record NeighborView
         return new NeighborView
         {
             Id = learned ? null : neighbor.Id,
+            Owner = learned ? null : neighbor.Origin.Owner,
             Address = neighbor.Address.ToString(),
             Mac = neighbor.Mac.ToString(),
             Port = neighbor.Port.Name,

@@ -7,6 +7,9 @@ internal sealed record PolicyView
 {
     public string? Id { get; init; }
 
+    [ReadOnly(true)]
+    public Owner? Owner { get; init; }
+
     [Description("Prefixes on the protected side.")]
     public required string[] Local { get; init; }
 
@@ -38,6 +41,7 @@ internal sealed record PolicyView
     public static PolicyView From(Policy policy) => new()
     {
         Id = policy.Id,
+        Owner = policy.Origin.Owner,
         Local = [.. policy.Local.Select(prefix => prefix.ToString())],
         Remote = [.. policy.Remote.Select(prefix => prefix.ToString())],
         Action = policy.Action,

@@ -7,6 +7,9 @@ internal sealed record SaView
 {
     public string? Id { get; init; }
 
+    [ReadOnly(true)]
+    public Owner? Owner { get; init; }
+
     [Description("The name that ties policies to SAs.")]
     public required string Connection { get; init; }
 
@@ -87,6 +90,7 @@ internal sealed record SaView
         return new SaView
         {
             Id = sa.Id,
+            Owner = sa.Origin.Owner,
             Connection = sa.Connection,
             Direction = s.Direction,
             Spi = new(Output.Spi(s.Spi)),

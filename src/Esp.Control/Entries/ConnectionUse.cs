@@ -1,0 +1,44 @@
+namespace Esp.Control;
+
+/// <summary>The policies and SAs that name one connection.</summary>
+internal sealed class ConnectionUse
+{
+    private HashSet<Policy>? _policies;
+
+    /// <summary>How many of the entries each tenant has put.</summary>
+    private Dictionary<Grant, int>? _grants;
+
+    public IReadOnlyCollection<Policy> Policies => (IReadOnlyCollection<Policy>?)_policies ?? [];
+
+    public int Sas { get; private set; }
+
+    public bool IsEmpty => Sas == 0 && Policies.Count == 0;
+
+    /// <summary>
+    /// A connection that a tenant has a hand in carries only that tenant's addresses. This binds administrators and the
+    /// file too, or a tenant could take a name beforehand and wait for another's policy to join it.
+    /// </summary>
+    public bool Admits(Entry entry) =>
+        (entry is not Policy policy || _grants is null || _grants.Keys.All(grant => grant.Covers(policy)))
+        && (entry.Origin.Grant is not { } own || _grants?.ContainsKey(own) == true || Policies.All(own.Covers));
+
+    public void Add(Entry entry)
+    {
+        if (entry is Policy policy)
+            (_policies ??= new(ReferenceEqualityComparer.Instance)).Add(policy);
+        else
+            Sas++;
+        if (entry.Origin.Grant is { } grant)
+            (_grants ??= [])[grant] = _grants.GetValueOrDefault(grant) + 1;
+    }
+
+    public void Remove(Entry entry)
+    {
+        if (entry is Policy policy)
+            _policies!.Remove(policy);
+        else
+            Sas--;
+        if (entry.Origin.Grant is { } grant && --_grants![grant] == 0)
+            _grants.Remove(grant);
+    }
+}
