@@ -89,6 +89,11 @@ def esp_of(frames, sa):
             if frame[12:14] == b"\x08\x00" and frame[23] == 50 and frame[34:38] == spi]
 
 
+def refused(status):
+    """With ESN, a packet from left of the window is taken for one of the next 2**32, and fails its ICV."""
+    return status["replay"] + status["integrity"]
+
+
 def kill(gateway, victim):
     if victim != "dataplane":
         gateway.process.popen.kill()
@@ -155,7 +160,7 @@ def test_nothing_is_lost_or_reused(new_pair, watch, record_property):
                 assert gateway.sa_status(westbound)["packets"] >= before["packets"]
                 for _, _, frame in [each for each in recent if each[0] >= before["lastSequence"]][:100]:
                     wire.inject(frame)
-                wait_until("replays are refused", lambda: gateway.sa_status(westbound)["replay"] > before["replay"])
+                wait_until("replays are refused", lambda: refused(gateway.sa_status(westbound)) > refused(before))
         chatter.let_pass()
     finally:
         chatter.ending.set()
