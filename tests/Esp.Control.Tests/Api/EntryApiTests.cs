@@ -38,7 +38,7 @@ public class EntryApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
              'encryption': {'algorithm': 'aes-gcm-16'}, 'esn': false, 'replayWindow': 1024, 'sequence': 0,
              'dscp': 'copy', 'df': 'copy', 'clampMss': true, 'state': 'active', 'lastSequence': 0, 'pathMtu': 0,
              'counters': {'packets': 0, 'bytes': 0, 'replay': 0, 'integrity': 0}}
-            """, sa.With("'ageSeconds': null"));
+            """, sa.With("'ageSeconds': null, 'engine': null"));
     }
 
     [Fact]
