@@ -16,6 +16,7 @@
 enum { LAN, WAN, MAX_QUEUES = 8, MAX_BURST = 256, CHECK_EVERY = 4099, RING_SIZE = 1024, GAP = 256 };
 /* A prime number of packets, so that sizes and tunnels meet in every combination. */
 enum { SIZE_PATTERN = 4093 };
+enum { BEYOND_THE_CACHE = 10000, PREFETCH_BYTES = 4096 };
 
 /* Each half is used by one worker at a time. */
 struct queue {
@@ -79,6 +80,10 @@ static void fill(struct queue *queue, struct rte_mbuf *buffer, unsigned sequence
     buffer->pkt_len = buffer->data_len = variant->bytes;
     uint8_t *frame = rte_pktmbuf_mtod(buffer, uint8_t *);
     memcpy(frame, variant->frame, variant->bytes);
+    /* The CPU's own prefetcher stops at the end of each page. */
+    for (unsigned at = 0; load.tunnels > BEYOND_THE_CACHE && at < variant->bytes; at += RTE_CACHE_LINE_SIZE) {
+        rte_prefetch1(variant->frame + PREFETCH_BYTES + at);
+    }
     if (sequence_at != 0) {
         uint32_t sequence = htonl(++tunnel->sequence);
         for (unsigned size = 0; size < load.size_count; size++) {

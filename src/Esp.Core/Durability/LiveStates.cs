@@ -34,7 +34,7 @@ internal unsafe struct StateLabel
 internal sealed unsafe class LiveStates : IDisposable
 {
     private const string Prefix = "esp-state-";
-    private const int HeaderSize = 4096, GrowthStep = 256 << 10;
+    private const int HeaderSize = 4096, SlabSize = 64 << 10, GrowthStep = 256 << 10;
     private const long MaxSize = 64L << 30;
 
     /// <summary>"esp-win", then the version of this layout and of <see cref="SaState"/>.</summary>
@@ -123,18 +123,10 @@ internal sealed unsafe class LiveStates : IDisposable
     public StateLabel* Allocate(int windowBytes)
     {
         int size = sizeof(StateLabel) + sizeof(SaState) + ((windowBytes + 63) & -64);
+        if (FreeList(size) == 0)
+            AddBlocks(size);
         var label = (StateLabel*)FreeList(size);
-        if (label != null)
-        {
-            FreeList(size) = (nint)label->NextFree;
-        }
-        else
-        {
-            MakeRoom(size);
-            label = (StateLabel*)(_memory + _used);
-            label->Size = size;
-            _used += size;
-        }
+        FreeList(size) = (nint)label->NextFree;
         BytesInUse += size;
         return label;
     }
@@ -198,6 +190,21 @@ internal sealed unsafe class LiveStates : IDisposable
         int smallest = sizeof(StateLabel) + sizeof(SaState);
         var label = (StateLabel*)(_memory + at);
         return at + smallest <= _length && label->Size >= smallest && at + label->Size <= _length ? (nint)label : 0;
+    }
+
+    /// <summary>Many of a size at once, so that the small outbound states lie on few pages.</summary>
+    private void AddBlocks(int size)
+    {
+        int count = Math.Max(1, SlabSize / size);
+        MakeRoom(count * size);
+        for (int i = count - 1; i >= 0; i--)
+        {
+            var label = (StateLabel*)(_memory + _used + (i * size));
+            label->Size = size;
+            label->NextFree = (StateLabel*)FreeList(size);
+            FreeList(size) = (nint)label;
+        }
+        _used += count * size;
     }
 
     private ref nint FreeList(int size) =>
