@@ -13,6 +13,9 @@ internal enum GcmVariant : byte
 /// <summary>The process's choice of cipher code, and the maker of its keys. Immutable and thread-safe.</summary>
 internal sealed unsafe class CipherSuite
 {
+    /// <summary>Where in a GCM key the engines read first. They prefetch the rest themselves.</summary>
+    public const int FirstKeyLine = 384;
+
     // Key expansion only reads the library's function table, so one serves every thread until the process ends.
     private static readonly Lazy<nint> KeyExpander = new(NativeCrypto.CreateOther);
 

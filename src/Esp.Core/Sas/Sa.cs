@@ -85,7 +85,7 @@ internal unsafe struct Sa
 
     public readonly bool IsExhausted => IsOutbound && Volatile.Read(ref State->Sent) >= LastSequence;
 
-    /// <summary>Fetches a burst's SAs, and then their state. Any of them may be null.</summary>
+    /// <summary>Fetches a burst's SAs, and then their state and the start of their keys. Any of them may be null.</summary>
     public static void Prefetch(Sa** sas, int count)
     {
         for (int i = 0; i < count; i++)
@@ -94,7 +94,10 @@ internal unsafe struct Sa
             Cache.Prefetch((byte*)sas[i] + Hot + 64);
         }
         for (int i = 0; i < count; i++)
+        {
             Cache.Prefetch(sas[i] == null ? null : sas[i]->State);
+            Cache.Prefetch((byte*)(sas[i] + 1) + CipherSuite.FirstKeyLine);
+        }
     }
 
     /// <summary>Whether it has any of <paramref name="traits"/>.</summary>
