@@ -80,11 +80,11 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
         return policy.Connection is null ? null : FaultOfConnection(policy.Connection);
     }
 
-    /// <summary>Others' policies that cover some of the tenant's addresses. A discard of last resort is none.</summary>
+    /// <summary>Others' policies that cover some of the tenant's addresses. A last resort is nobody's.</summary>
     private List<(Policy, IpResources, IpResources)> FindRivals() =>
     [
         .. tables.All(EntryKind.Policy).Cast<Policy>()
-            .Where(policy => policy is not { Action: PolicyAction.Discard, Priority: > Policy.DefaultPriority }
+            .Where(policy => policy is not { Connection: null, Priority: > Policy.DefaultPriority }
                 && policy.Local.Any(grant.Blocks.Overlaps) && !_before.Holds(policy))
             .Select(policy => (policy, IpResources.Of(policy.Local), IpResources.Of(policy.Remote))),
     ];

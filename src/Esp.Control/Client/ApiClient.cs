@@ -63,7 +63,7 @@ internal sealed class ApiClient : IDisposable
         }
     }
 
-    /// <summary>Null for a reply without a body. Any text in the reply is a user's: print it through SafeText.</summary>
+    /// <summary>Null for a reply without a body. Its text is users' text: print it through SafeText.</summary>
     /// <exception cref="ApiRefusalException"/>
     /// <exception cref="FailureException">There was no answer, so a change may or may not have been made.</exception>
     public async Task<JsonNode?> SendAsync(HttpMethod method, string route, JsonNode? body = null)

@@ -17,6 +17,7 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
         await _b.PutAsync("sas", AnSa("'id': 'secret-out', 'connection': 'secret', 'spi': 2002"));
         await _admin.PutAsync("policies",
             APolicy("'id': 'secret-wide', 'connection': 'wide', 'remote': ['198.19.7.0/24']"));
+        await _admin.PutAsync("policies", APolicy("'id': 'secret-rest', 'action': 'discard', 'priority': 9000"));
         await _admin.PutAsync("sas", AnSa("'id': 'secret-waiting', 'connection': 'waiting', 'spi': 3001"));
     }
 
