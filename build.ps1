@@ -14,6 +14,7 @@ Usage: ./build.sh TASK
 
   build                   Compile the gateway into artifacts/bin
   demo                    Send traffic across two gateways in network namespaces
+  demo fpga               ... with one of them on the simulated FPGA card
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
@@ -46,10 +47,13 @@ function Invoke-BuildTask {
     Build-Gateway
 }
 
-function Invoke-DemoTask {
-    Install-Packages build, demo
+function Invoke-DemoTask([string] $Part) {
+    if ($Part -notin '', 'fpga') { Stop-WithUsage }
+    $parts = @($Part | Where-Object { $_ })
+    Install-Packages (@('build', 'demo') + $parts)
     Build-Gateway
-    exit (Get-ExitCode (Get-RootCommand 'make network namespaces' @($Python, '-B', '-m', 'lab.demo')))
+    if ($Part) { Build-SimulatedCard }
+    exit (Get-ExitCode (Get-RootCommand 'make network namespaces' (@($Python, '-B', '-m', 'lab.demo') + $parts)))
 }
 
 function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
@@ -93,7 +97,7 @@ $rest = [string[]] @($rest | Where-Object { $null -ne $_ })
 try {
     switch ($task) {
         'build' { Invoke-BuildTask }
-        'demo' { Invoke-DemoTask }
+        'demo' { Invoke-DemoTask $part }
         'test' { Invoke-TestTask $part $rest }
         'bench' { Invoke-BenchTask $part $rest }
         'fpga' { Invoke-FpgaTask $part $rest }

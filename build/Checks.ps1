@@ -28,7 +28,7 @@ function Invoke-Linters {
         Get-ChildItem -Recurse -Filter *.sh | Resolve-Path -Relative)
 
     Invoke-Linter 'dotnet format' 'dotnet', 'format', 'esp.slnx', '--verify-no-changes'
-    foreach ($folder in @(Get-NativeFolders) + 'bench/wire') {
+    foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'tests/standin') {
         Invoke-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
     }
     Invoke-Linter 'shellcheck' (@('shellcheck') + $scripts)
@@ -82,6 +82,7 @@ function Invoke-LabTests([string[]] $Arguments) {
         Invoke-Program $Python, '-m', 'lab.guest.image'
     }
     Invoke-Stage 'tests/lab' {
+        Invoke-Program 'make', '--silent', '-C', 'tests/standin'
         $report = "$Reports/lab.xml"
         $pytest = @($Python, '-B', '-m', 'pytest', "--junitxml=$report") + $Arguments
         Invoke-Suite (Get-RootCommand 'make network namespaces' $pytest) $report

@@ -8,7 +8,8 @@ $Packages = @{
     demo  = $demoPackages
     lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl'
-    lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86'
+    lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
+        'python3-cryptography'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     synth = 'yosys', 'python3'

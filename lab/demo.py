@@ -1,11 +1,15 @@
-"""`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts."""
+"""`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts. With `fpga`, one
+of them is on the simulated card."""
 
+import shlex
 import signal
 import sys
 import textwrap
 
 from lab import Json, LabError
 from lab.capture import Capture
+from lab.cards import SimulatedCard
+from lab.gateway import ESP
 from lab.hosts import Lab
 from lab.sites import Pair
 from lab.traffic import Flow, iperf
@@ -77,6 +81,37 @@ def show_counters(pair: Pair, sas: tuple[Json, Json]) -> None:
             show(f"{site.name:<9}{sa['spi']:<8}{direction:<10}{status['packets']:>10,}{status['bytes']:>15,}")
 
 
+def show_software(lab: Lab) -> None:
+    pair = start_gateways(lab)
+    sas = install_keys(pair)
+    run_ping(pair)
+    show_packet(pair)
+    run_iperf(pair)
+    show_counters(pair, sas)
+
+
+def show_fpga(lab: Lab) -> None:
+    step("1. Two gateways: west's unprotected port is the simulated FPGA card, and east is all software")
+    show(LAYOUT)
+    pair = Pair(lab)
+    card = SimulatedCard(pair.west)
+    pair.start()
+    # A packet that must wait for ARP is sealed in software, so west is told its neighbour.
+    pair.west.api.call("PUT", "neighbors/east",
+                       {"address": pair.east.wan[4], "mac": pair.east.gateway.port("wan")["mac"]})
+    install_keys(pair)
+    run_ping(pair)
+    step("4. esp sa list")
+    for site in pair.west, pair.east:
+        show(f"{site.name}:\n" + site.gateway.host.run(f"{shlex.quote(str(ESP))} sa list --api unix:{site.api.path}"))
+    step("5. The core's own counters, read from its registers")
+    counts = {name: card.count(name) for name in ("sealed", "opened", "failed", "dropped")}
+    show(", ".join(f"{name} {count}" for name, count in counts.items()))
+    if min(counts["sealed"], counts["opened"]) < 3:
+        raise LabError("the core did not cipher every ping")
+    show("The RTL encrypted each request and decrypted each reply.")
+
+
 def ignore_interruptions() -> None:
     for number in INTERRUPTIONS:
         signal.signal(number, signal.SIG_IGN)
@@ -93,12 +128,7 @@ def main() -> int:
         signal.signal(number, interrupt)
     try:
         with Lab() as lab:
-            pair = start_gateways(lab)
-            sas = install_keys(pair)
-            run_ping(pair)
-            show_packet(pair)
-            run_iperf(pair)
-            show_counters(pair, sas)
+            (show_fpga if sys.argv[1:] == ["fpga"] else show_software)(lab)
             ignore_interruptions()
     except KeyboardInterrupt:
         step("Interrupted. The gateways and their namespaces are gone.")

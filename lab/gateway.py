@@ -19,6 +19,9 @@ class Gateway:
 
     process: Process
 
+    # An `env` command to run it under.
+    environment = ""
+
     def __init__(self, host: Host, ports: list[Json], core: int, name: str = "esp") -> None:
         self.host = host
         self.config_file = host.folder / f"{name}.json"
@@ -31,11 +34,15 @@ class Gateway:
             "ports": ports,
         }
 
-    def launch(self, wrapper: str = "") -> Process:
-        """Starts it, under a command such as prlimit if given, and does not wait."""
+    def write_config(self) -> None:
         self.config_file.touch(0o600)
         self.config_file.write_text(json.dumps(self.config, indent=2))
-        self.process = self.host.start(f"{wrapper} {shlex.quote(str(ESP))} run --config {self.config_file}")
+
+    def launch(self, wrapper: str = "") -> Process:
+        """Starts it, under a command such as prlimit if given, and does not wait."""
+        self.write_config()
+        self.process = self.host.start(
+            f"{wrapper} {self.environment} {shlex.quote(str(ESP))} run --config {self.config_file}")
         return self.process
 
     def start(self) -> None:
@@ -73,7 +80,6 @@ class Gateway:
         return int(self.api.get("counters")["dataplane"]["buffersInUse"])
 
     def remove_all(self, *collections: str) -> None:
-        changes = [{"op": "delete", "kind": collection, "id": entry["id"]}
-                   for collection in collections for entry in self.api.get(collection)["items"]]
-        if changes:
+        while changes := [{"op": "delete", "kind": collection, "id": entry["id"]}
+                          for collection in collections for entry in self.api.get(collection)["items"]]:
             self.api.call("POST", "transactions", {"changes": changes})

@@ -5,6 +5,7 @@
 #include <net/if.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
+#include <rte_vect.h>
 #include <stdbool.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -77,11 +78,15 @@ int esp_port_describe(uint16_t port, struct esp_port_info *info)
         .has_rx_checksum = (device.rx_offload_capa & RTE_ETH_RX_OFFLOAD_IPV4_CKSUM) != 0,
         .has_tx_checksum = (device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_UDP_CKSUM) != 0,
         .has_rss = (device.flow_type_rss_offloads & RSS_FIELDS) != 0,
+        .has_security = (device.rx_offload_capa & RTE_ETH_RX_OFFLOAD_SECURITY) != 0 &&
+                        (device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_SECURITY) != 0 &&
+                        rte_eth_dev_get_sec_ctx(port) != NULL,
     };
     return 0;
 }
 
-int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uint32_t mtu, struct rte_mempool *pool)
+int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uint32_t mtu, struct rte_mempool *pool,
+                       int is_inline)
 {
     struct rte_eth_dev_info device;
     int status = rte_eth_dev_info_get(port, &device);
@@ -96,6 +101,12 @@ int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uin
         .txmode.offloads = device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_UDP_CKSUM,
         .rx_adv_conf.rss_conf.rss_hf = rss,
     };
+    if (is_inline) {
+        /* Without these a driver ignores the mark on a frame, and sends its plain text. */
+        settings.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_SECURITY;
+        settings.txmode.offloads =
+            RTE_ETH_TX_OFFLOAD_SECURITY | (device.tx_offload_capa & RTE_ETH_TX_OFFLOAD_IPV4_CKSUM);
+    }
     uint16_t rx_descriptors = descriptors;
     uint16_t tx_descriptors = descriptors;
     unsigned node = (unsigned)rte_eth_dev_socket_id(port);
@@ -114,12 +125,17 @@ int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uin
 
 /* Groups need every multicast frame. The packet path checks addresses itself, so taking in too much does no harm.
  * A virtual device keeps its address, which may be a kernel interface's. */
-int esp_port_start(uint16_t port, uint64_t mac, int is_virtual)
+int esp_port_start(uint16_t port, uint64_t mac, int is_virtual, int is_inline)
 {
     struct rte_ether_addr address;
     memcpy(&address, &mac, sizeof address);
     bool has_mac = mac == mac_of(port) || (!is_virtual && rte_eth_dev_default_mac_addr_set(port, &address) == 0);
+
+    /* A driver picks its receive routine as it starts, and iavf's vector ones leave out the cipher's verdict. */
+    uint16_t width = rte_vect_get_max_simd_bitwidth();
+    (void)rte_vect_set_max_simd_bitwidth(is_inline ? RTE_VECT_SIMD_DISABLED : width);
     int status = rte_eth_dev_start(port);
+    (void)rte_vect_set_max_simd_bitwidth(width);
     if (status == 0 && (!has_mac || rte_eth_allmulticast_enable(port) != 0)) {
         (void)rte_eth_promiscuous_enable(port);
     }
@@ -145,8 +161,12 @@ void esp_port_read(uint16_t port, struct esp_port_state *state)
     };
 }
 
-void esp_port_close(uint16_t port)
+void esp_port_stop(uint16_t port)
 {
     (void)rte_eth_dev_stop(port);
+}
+
+void esp_port_close(uint16_t port)
+{
     (void)rte_eth_dev_close(port);
 }

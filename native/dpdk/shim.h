@@ -21,7 +21,7 @@ struct esp_port_info {
     int32_t max_queues, max_mtu, numa_node;
     /* Of the kernel's interface behind a virtual device; 0 if there is none. */
     int32_t kernel_mtu;
-    int32_t has_rx_checksum, has_tx_checksum, has_rss, unused;
+    int32_t has_rx_checksum, has_tx_checksum, has_rss, has_security;
 };
 
 struct esp_port_state {
@@ -32,9 +32,11 @@ struct esp_port_state {
 /* Returns the port's number. */
 int esp_port_open(const char *name, const char *arguments);
 int esp_port_describe(uint16_t port, struct esp_port_info *info);
-int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uint32_t mtu, struct rte_mempool *pool);
-int esp_port_start(uint16_t port, uint64_t mac, int is_virtual);
+int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uint32_t mtu, struct rte_mempool *pool,
+                       int is_inline);
+int esp_port_start(uint16_t port, uint64_t mac, int is_virtual, int is_inline);
 void esp_port_read(uint16_t port, struct esp_port_state *state);
+void esp_port_stop(uint16_t port);
 void esp_port_close(uint16_t port);
 
 /* buffers.c */

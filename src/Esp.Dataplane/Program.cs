@@ -4,7 +4,7 @@ using Esp.Dataplane;
 
 [module: SkipLocalsInit]
 
-if (args is not ["--socket", string path])
+if (args is not (["--socket", _] or ["--self-test" or "--forced-self-test"]))
 {
     Console.Error.WriteLine("usage: esp-dataplane --socket PATH\nThis is the packet path of esp; `esp run` starts it.");
     return 2;
@@ -15,7 +15,14 @@ using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, signal 
 using var hangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, signal => signal.Cancel = true);
 try
 {
-    using ChannelServer server = new(path);
+    if (args is [string test])
+    {
+        using MemoryStream configuration = new();
+        Console.OpenStandardInput().CopyTo(configuration);
+        Console.WriteLine(SelfTest.Run(configuration.ToArray(), isForced: test != "--self-test"));
+        return 0;
+    }
+    using ChannelServer server = new(args[1]);
     using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, signal =>
     {
         signal.Cancel = true;

@@ -3,6 +3,7 @@ import os
 import signal
 
 import pytest
+from paths import Path
 
 from lab.capture import Capture
 from lab.gateway import ESP
@@ -24,7 +25,7 @@ def pytest_runtest_makereport(item):
     if report.failed:
         fixtures = getattr(item, "funcargs", {}).values()
         gateways = {gateway for pair in fixtures if isinstance(pair, Pair) for gateway in pair.gateways}
-        gateways |= {site.gateway for site in fixtures if isinstance(site, Site)}
+        gateways |= {owner.gateway for owner in fixtures if isinstance(owner, (Site, Path))}
         report.sections += sorted((f"gateway {gateway.host.name}", describe(gateway)) for gateway in gateways)
 
 

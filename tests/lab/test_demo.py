@@ -13,10 +13,10 @@ from lab.waiting import wait_until
 
 
 class Demo:
-    def __init__(self, folder):
+    def __init__(self, folder, *arguments):
         self.folder = folder
         self.process = subprocess.Popen(
-            [sys.executable, "-B", "-m", "lab.demo"], cwd=ROOT, env=os.environ | {"TMPDIR": str(folder)},
+            [sys.executable, "-B", "-m", "lab.demo", *arguments], cwd=ROOT, env=os.environ | {"TMPDIR": str(folder)},
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True)
         # Its folder's name begins with that of its namespaces.
         self.name = wait_until("the demo has begun", lambda: list(folder.glob("esp-*")))[0].name.rsplit("-", 1)[0]
@@ -48,6 +48,16 @@ def test_the_demo_shows_traffic_and_cleans_up(demo):
     assert demo.process.returncode == 0, output
     for expected in "PUT /v1/sas/", "3 received", "198.18.1.1 > 198.18.1.2: ESP(spi=", "Mbit/s", "packets":
         assert expected in output
+    assert demo.leftovers() == []
+
+
+def test_the_fpga_demo_shows_that_the_core_did_the_cipher(lab):
+    demo = Demo(lab.folder, "fpga")
+
+    output, _ = demo.process.communicate(timeout=120)
+
+    assert demo.process.returncode == 0, output
+    assert "3 received" in output and output.count("fpga wan") == 2 and "failed 0, dropped 0" in output
     assert demo.leftovers() == []
 
 

@@ -55,6 +55,8 @@ internal static class Program
         {
             run,
             check,
+            SaCommands.Create(Json),
+            OffloadCommands.Create(Config, Json),
             CertificateCommands.Create(Json),
             BundleCommands.Create(Json),
             ConnectionCommands.Create(Json),

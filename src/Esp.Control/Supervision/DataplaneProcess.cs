@@ -95,7 +95,7 @@ internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
         (_client, _process, _isChild) = (null, null, false);
     }
 
-    private static string Program()
+    public static string Program()
     {
         string usual = Path.Combine(AppContext.BaseDirectory, "esp-dataplane"), older = usual + "-v2";
         bool hasV3 = Avx2.IsSupported && Bmi2.IsSupported && Fma.IsSupported && Lzcnt.IsSupported;

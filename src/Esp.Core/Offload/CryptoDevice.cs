@@ -21,6 +21,19 @@ internal abstract unsafe class CryptoDevice(string name) : IDisposable
     /// <exception cref="IOException">The device has failed.</exception>
     public abstract string? TryAttach(Sa* sa, in KeyMaterial keys, out ulong handle);
 
+    /// <summary>Each device hears of every new SA, wherever it will run, before any is offered it.</summary>
+    public virtual void Notice(Sa* sa)
+    {
+    }
+
+    /// <summary>An SA that it has heard of is gone.</summary>
+    public virtual void Forget(Sa* sa)
+    {
+    }
+
+    /// <summary>Null; or, as a constant, why the device now leaves all of the SA's packets to software.</summary>
+    public virtual string? WhyGivenUp(ulong handle) => null;
+
     /// <summary>No burst uses the SA any more, though a frame may still wait in a transmit ring.</summary>
     public abstract void Detach(ulong handle);
 

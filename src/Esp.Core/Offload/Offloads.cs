@@ -19,11 +19,11 @@ internal sealed unsafe class Offloads(NativeHeap heap, CipherSuite ciphers, Cryp
     public void Attach(Sa* sa, in KeyMaterial keys, Sa* continued)
     {
         if (continued != null && continued->Session != null && LooksTheSame(sa->Settings, continued->Settings))
-        {
             Use(sa, continued->Session);
-            return;
-        }
-        if (devices.Length == 0)
+        sa->IsKnownToDevices = true;
+        foreach (CryptoDevice device in devices)
+            device.Notice(sa);
+        if (devices.Length == 0 || sa->Session != null)
             return;
         DeviceSession* session = heap.Allocate<DeviceSession>();
         try
@@ -50,6 +50,8 @@ internal sealed unsafe class Offloads(NativeHeap heap, CipherSuite ciphers, Cryp
 
     public void Detach(Sa* sa)
     {
+        for (int i = 0; sa->IsKnownToDevices && i < devices.Length; i++)
+            devices[i].Forget(sa);
         DeviceSession* session = sa->Session;
         if (session == null || --session->References > 0)
             return;
@@ -60,10 +62,12 @@ internal sealed unsafe class Offloads(NativeHeap heap, CipherSuite ciphers, Cryp
     /// <summary>Says where an SA's cipher runs, and why not on a device.</summary>
     public void Describe(Sa* sa, ref SaStatus status)
     {
-        status.Engine = sa->Session != null ? devices[sa->Session->Device].Name
+        DeviceSession* session = sa->Session;
+        string? reason = session == null ? _reasons[sa->Refusal] : devices[session->Device].WhyGivenUp(session->Handle);
+        status.Engine = reason is null ? devices[session->Device].Name
             : sa->Has(SaTraits.Gcm) ? _gcmEngine
             : _otherEngine;
-        status.Fallback = new(sa->Session != null ? "" : _reasons[sa->Refusal]);
+        status.Fallback = new(reason ?? "");
     }
 
     public void Dispose()

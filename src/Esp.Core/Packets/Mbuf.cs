@@ -18,7 +18,7 @@ internal unsafe struct Mbuf
     public const ulong IpChecksumMask = (1 << 4) | (1 << 7);
     public const ulong IpChecksumGood = 1 << 7;
 
-    /// <summary>A card has run a received frame through a cipher; with the second flag, the ICV was wrong.</summary>
+    /// <summary>A card has overwritten a received frame's payload; and a card has found its ICV wrong.</summary>
     public const ulong Deciphered = 1 << 18, DecipherFailed = 1 << 19;
     public const ulong TransmitIpv6UdpChecksum = (1UL << 56) | (3UL << 52);
 

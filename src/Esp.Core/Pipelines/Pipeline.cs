@@ -127,7 +127,11 @@ internal sealed unsafe class Pipeline
 
         // The device may still write to the buffers, so they can be neither sent nor freed, and only a restart helps.
         if (burst->PendingJobs != 0 && Clock.Now - burst->CiphersStartedAt > DevicePatience)
-            Environment.FailFast("esp: a crypto device has stopped answering");
+        {
+            // Not FailFast: its core dump would hold the device's sessions, and so keys.
+            Console.Error.WriteLine("esp: a crypto device has stopped answering");
+            Environment.Exit(1);
+        }
         return burst->PendingJobs == 0;
     }
 

@@ -20,6 +20,7 @@ internal unsafe struct Sa
 
     /// <summary>Why no device has it, as <see cref="Offloads"/> numbers the reasons.</summary>
     [FieldOffset(141)] public byte Refusal;
+    [FieldOffset(142)] public bool IsKnownToDevices;
     [FieldOffset(144)] public SaSettings Settings;
 
     /// <summary>Outbound: the connection's next older SA.</summary>

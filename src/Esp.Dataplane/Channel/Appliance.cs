@@ -95,9 +95,12 @@ internal sealed class Appliance : IDisposable
             Complain("the next start will take this for a crash", error);
         }
 
-        // The ports close first, so that no frame is left in a ring when a card loses its keys.
-        Io.Dispose();
+        // The ports stop first, so that no frame is left in a ring when a card loses its keys. They close last, since
+        // a NIC's sessions need its driver.
+        foreach (Device device in Io.Devices)
+            device.Stop();
         Gateway.Dispose();
+        Io.Dispose();
         _cores.Dispose();
     }
 
@@ -107,7 +110,12 @@ internal sealed class Appliance : IDisposable
         for (int port = 0; port < Io.Devices.Length; port++)
         {
             Device device = Io.Devices[port];
-            device.Card = device.Spec.Offload == PortOffload.Fpga ? new FpgaCard(device.Spec, port, gateway) : null;
+            Io.SetCard(port, device.Spec.Offload switch
+            {
+                PortOffload.Fpga => new FpgaCard(device.Spec, port, gateway),
+                PortOffload.Inline => new InlineNic(device, port, Io.Queues, gateway),
+                _ => null,
+            });
         }
         return
         [

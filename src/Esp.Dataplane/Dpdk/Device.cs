@@ -10,17 +10,17 @@ internal sealed unsafe class Device
 
     private const int NoSuchDevice = -19;
 
-    private readonly string _label;
     private PortSpec _spec;
     private Native.PortInfo _info;
     private Name _driver;
     private bool _usesRss;
+    private bool _isStarted;
 
     public Device(in PortSpec spec)
     {
         _spec = spec;
         Name = DeviceName.Parse(spec.Device.ToString());
-        _label = $"port {spec.Name.ToString()} ({Name.Name})";
+        Label = $"port {spec.Name.ToString()} ({Name.Name})";
 
         // Packet sockets need room before a frame, and whole pages for a block of them.
         FrameRoom = spec.Mtu + 128 <= 2048 ? 2048 : (spec.Mtu + 128 + 4095) & ~4095;
@@ -32,13 +32,16 @@ internal sealed unsafe class Device
         }
 
         // DPDK's own words for the two most common mistakes do not name them.
-        Name.CheckPresence(_label);
+        Name.CheckPresence(Label);
         if (IsPacketSocket && Name.Option("iface") is string kernel
             && NetworkInterface.GetAllNetworkInterfaces().All(found => found.Name != kernel))
-            throw new DataplaneException($"{_label}: there is no network interface {kernel}; `ip link` lists them");
+            throw new DataplaneException($"{Label}: there is no network interface {kernel}; `ip link` lists them");
     }
 
     public DeviceName Name { get; }
+
+    /// <summary>For messages.</summary>
+    public string Label { get; }
 
     /// <summary>Null unless the port's card ciphers its frames.</summary>
     public InlineCard? Card { get; set; }
@@ -61,6 +64,19 @@ internal sealed unsafe class Device
     /// <summary>A card that cannot spread its traffic gains nothing from a second queue.</summary>
     public int UsefulQueues => IsVirtual || _info.HasRss != 0 ? _info.MaxQueues : 1;
 
+    /// <summary>As the device counts them.</summary>
+    public ulong TransmittedPackets
+    {
+        get
+        {
+            Native.PortState state;
+            Native.esp_port_read(Id, &state);
+            return state.TransmittedPackets;
+        }
+    }
+
+    private int IsInline => _spec.Offload == PortOffload.Inline ? 1 : 0;
+
     private bool IsVirtual => Name.IsVirtual;
 
     /// <summary>What the device carries beyond a plain frame of the port's MTU.</summary>
@@ -72,33 +88,47 @@ internal sealed unsafe class Device
     {
         int id = Native.esp_port_open(Name.Name, Name.Arguments);
         Eal.Check(id, !IsVirtual && id == NoSuchDevice
-            ? $"{_label} cannot be opened; is it bound to vfio-pci (`dpdk-devbind.py --status`), with an IOMMU on?"
-            : $"{_label} cannot be opened{(Environment.IsPrivilegedProcess ? "" : " (not running as root)")}");
+            ? $"{Label} cannot be opened; is it bound to vfio-pci (`dpdk-devbind.py --status`), with an IOMMU on?"
+            : $"{Label} cannot be opened{(Environment.IsPrivilegedProcess ? "" : " (not running as root)")}");
         (Id, IsOpen) = ((ushort)id, true);
         Native.PortInfo info;
-        Eal.Check(Native.esp_port_describe(Id, &info), $"{_label} does not answer");
+        Eal.Check(Native.esp_port_describe(Id, &info), $"{Label} does not answer");
         _info = info;
         _driver = new(Marshal.PtrToStringUTF8(info.Driver) ?? "");
         _spec.Mac = _spec.Mac.IsNone ? info.Mac : _spec.Mac;
+        if (IsInline > info.HasSecurity)
+            throw new DataplaneException($"{Label}: offload is inline, but this device has no inline IPsec");
 
         // Virtual devices state 1,500 whatever they can carry.
         int largest = IsPacketSocket ? info.KernelMtu : IsVirtual ? int.MaxValue : info.MaxMtu;
         largest -= _spec.Offload == PortOffload.Fpga ? Fpga.Marks.Size : 0;
         if (_spec.Mtu > largest)
-            throw new DataplaneException($"{_label}: mtu is {_spec.Mtu}, but the device carries at most {largest}");
+            throw new DataplaneException($"{Label}: mtu is {_spec.Mtu}, but the device carries at most {largest}");
     }
 
     public void Configure(int queues, nint pool)
     {
         if (queues > _info.MaxQueues)
-            throw new DataplaneException($"dataplane.queues: {_label} has {_info.MaxQueues}, not {queues}");
+            throw new DataplaneException($"dataplane.queues: {Label} has {_info.MaxQueues}, not {queues}");
         _usesRss = queues > 1 && _info.HasRss != 0;
-        Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + ExtraBytes, pool),
-            $"{_label} cannot be set up");
+        Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + ExtraBytes, pool, IsInline),
+            $"{Label} cannot be set up");
     }
 
-    public void Start() =>
-        Eal.Check(Native.esp_port_start(Id, _spec.Mac.Bits, IsVirtual ? 1 : 0), $"{_label} cannot start");
+    public void Start()
+    {
+        if (!_isStarted)
+            Eal.Check(Native.esp_port_start(Id, _spec.Mac.Bits, IsVirtual ? 1 : 0, IsInline), $"{Label} cannot start");
+        _isStarted = true;
+    }
+
+    /// <summary>Empties the rings.</summary>
+    public void Stop()
+    {
+        if (_isStarted)
+            Native.esp_port_stop(Id);
+        _isStarted = false;
+    }
 
     public PortStatus ReadStatus()
     {
@@ -130,6 +160,7 @@ internal sealed unsafe class Device
 
     public void Close()
     {
+        Stop();
         if (IsOpen)
             Native.esp_port_close(Id);
         IsOpen = false;

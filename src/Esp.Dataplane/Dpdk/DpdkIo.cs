@@ -12,6 +12,7 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     private const long DriverBytes = 48 << 20, DriverBytesPerQueue = 1 << 20;
 
     private readonly ushort[] _ids;
+    private readonly InlineCard?[] _cards = new InlineCard?[GatewaySpec.MaxPorts];
     private readonly int _capacity;
     private readonly nint _pool;
     private readonly nint _largePool;
@@ -65,16 +66,22 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
 
     public int BuffersInUse => Native.rte_mempool_in_use_count(_pool) + Native.rte_mempool_in_use_count(_largePool);
 
+    /// <summary>Lets a port's card see its frames. Call before any worker runs.</summary>
+    public void SetCard(int port, InlineCard? card) => _cards[port] = Devices[port].Card = card;
+
     public int Receive(int port, int queue, Mbuf** frames)
     {
         int count = Native.esp_receive(_ids[port], (ushort)queue, frames, Burst.Size);
-        if (count > 0)
-            Devices[port].Card?.Receive(frames, count);
+        _cards[port]?.Receive(queue, frames, count);
         return count;
     }
 
-    public override int Transmit(int port, int queue, Mbuf** frames, int count) =>
-        Native.esp_transmit(_ids[port], (ushort)queue, frames, (ushort)count);
+    public override int Transmit(int port, int queue, Mbuf** frames, int count)
+    {
+        count = Native.esp_transmit(_ids[port], (ushort)queue, frames, (ushort)count);
+        _cards[port]?.NoteTransmitted(queue, count);
+        return count;
+    }
 
     public override Mbuf* Allocate(int length) =>
         Native.esp_allocate(Mbuf.Headroom + length + Mbuf.Tailroom <= _capacity ? _pool : _largePool);

@@ -26,13 +26,17 @@ internal static unsafe partial class Native
     public static partial int esp_port_describe(ushort port, PortInfo* info);
 
     [LibraryImport(Library)]
-    public static partial int esp_port_configure(ushort port, ushort queues, ushort descriptors, int mtu, nint pool);
+    public static partial int esp_port_configure(
+        ushort port, ushort queues, ushort descriptors, int mtu, nint pool, int isInline);
 
     [LibraryImport(Library)]
-    public static partial int esp_port_start(ushort port, ulong mac, int isVirtual);
+    public static partial int esp_port_start(ushort port, ulong mac, int isVirtual, int isInline);
 
     [LibraryImport(Library)]
     public static partial void esp_port_read(ushort port, PortState* state);
+
+    [LibraryImport(Library)]
+    public static partial void esp_port_stop(ushort port);
 
     [LibraryImport(Library)]
     public static partial void esp_port_close(ushort port);
@@ -73,7 +77,7 @@ internal static unsafe partial class Native
         public nint Driver;
         public Mac Mac;
         public int MaxQueues, MaxMtu, NumaNode, KernelMtu;
-        public int HasReceiveChecksum, HasTransmitChecksum, HasRss, Unused;
+        public int HasReceiveChecksum, HasTransmitChecksum, HasRss, HasSecurity;
     }
 
     public struct PortState

@@ -36,6 +36,8 @@ internal sealed unsafe class FpgaCard : InlineCard
 
     public CoreCounters Counters => _core.ReadCounters();
 
+    private string LostCore => $"{_label}: the FPGA core was reset, or another driver has taken it";
+
     public override string? TryAttach(Sa* sa, in KeyMaterial keys, out ulong handle)
     {
         handle = 0;
@@ -43,6 +45,8 @@ internal sealed unsafe class FpgaCard : InlineCard
             return OtherPort;
         if (!FpgaCore.CanTake(sa->Settings, keys, out string? reason))
             return reason;
+        if (_core.WasWiped)
+            throw new IOException(LostCore);
         if (!_core.TryReserve(sa->Settings, out CoreSlot slot))
             return FpgaCore.NoRoom;
         _core.Write(slot, sa->Settings, keys, sa->State->Window.Top);
@@ -62,7 +66,9 @@ internal sealed unsafe class FpgaCard : InlineCard
             _lags[slot.Number] = default;
         try
         {
-            _core.Clear(slot);
+            // After a wipe the slot may hold another gateway's SA.
+            if (!_core.WasWiped)
+                _core.Clear(slot);
         }
         catch (IOException)
         {
@@ -74,7 +80,7 @@ internal sealed unsafe class FpgaCard : InlineCard
     public override DeviceQueue CreateQueue(Pipeline pipeline, int worker) =>
         new Queue(this, pipeline.Gateway.Ports[Port]);
 
-    public override void Receive(Mbuf** frames, int count)
+    public override void Receive(int queue, Mbuf** frames, int count)
     {
         for (int i = 0; i < count; i++)
         {
@@ -89,9 +95,10 @@ internal sealed unsafe class FpgaCard : InlineCard
             buffer->DataLength -= Marks.Size;
             buffer->PacketLength -= Marks.Size;
 
-            // The shell's checksum verdict, if it has one, was on the mark.
+            // The shell's checksum verdict, if it has one, was on the mark. A failed frame is as it came, and
+            // may be another host's ESP in transit, so it does not count as deciphered.
             buffer->OffloadFlags = kind == MarkKind.Opened ? Mbuf.Deciphered
-                : kind == MarkKind.Failed ? Mbuf.Deciphered | Mbuf.DecipherFailed
+                : kind == MarkKind.Failed ? Mbuf.DecipherFailed
                 : 0;
         }
     }
@@ -101,7 +108,7 @@ internal sealed unsafe class FpgaCard : InlineCard
         try
         {
             if (now >= _nextCheck && _core.WasWiped)
-                throw new DeviceLostException($"{_label}: the FPGA core was reset, or another driver has taken it");
+                throw new DeviceLostException(LostCore);
             _nextCheck = now >= _nextCheck ? now + CheckInterval : _nextCheck;
             if (_hasLag)
                 CatchUp();
@@ -154,7 +161,8 @@ internal sealed unsafe class FpgaCard : InlineCard
 
         public override bool TryOpen(in DeviceJob job, Packet* packet)
         {
-            if ((job.Buffer->OffloadFlags & Mbuf.Deciphered) == 0 || packet->Port != port->Index)
+            if ((job.Buffer->OffloadFlags & (Mbuf.Deciphered | Mbuf.DecipherFailed)) == 0
+                || packet->Port != port->Index)
                 return false;
             byte* frame = job.Buffer->Data - Marks.Size;
             int length = Marks.Size;

@@ -8,10 +8,13 @@ internal abstract unsafe class InlineCard(string name, int port, PortTable ports
     public int Port => port;
 
     /// <summary>
-    /// Sees each received burst before anything else does, on any worker. A frame that the card may have decrypted must
-    /// leave here with <see cref="Mbuf.Deciphered"/>.
+    /// Sees each poll of a queue before anything else does, on any worker. A frame that the card may have decrypted
+    /// must leave here with <see cref="Mbuf.Deciphered"/>.
     /// </summary>
-    public virtual void Receive(Mbuf** frames, int count)
+    public abstract void Receive(int queue, Mbuf** frames, int count);
+
+    /// <summary>A transmit ring has taken so many frames.</summary>
+    public virtual void NoteTransmitted(int queue, int count)
     {
     }
 

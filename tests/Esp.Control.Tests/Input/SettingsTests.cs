@@ -28,6 +28,12 @@ public class SettingsTests
     [InlineData("'addresses': ['198.18.1.1']", "addresses[0]", "network's length")]
     [InlineData("'side': 'protected', 'addresses': ['198.18.0.2/24']", "addresses[0]", "same side")]
     [InlineData("'mtu': 1279", "mtu", "IPv6")]
+    [InlineData("'offload': 'inlined'", "offload", "inline")]
+    [InlineData("'offload': 'inline', 'side': 'protected'", "offload", "for unprotected ports")]
+    [InlineData("'offload': 'inline', 'registers': 'unix:a'", "registers", "only for the simulated card")]
+    [InlineData("'offload': 'fpga', 'device': '3c:00.0', 'registers': 'unix:a'", "registers", "only for the simulated")]
+    [InlineData("'offload': 'fpga', 'registers': '0000:3c:00.0'", "registers", "must name the simulated card's socket")]
+    [InlineData("'offload': 'fpga'", "registers", "must name the simulated card's socket")]
     [InlineData("'vlan': 4095", "vlan", "to 4094")]
     public void A_wrong_port_is_refused_without_false_alarms_about_routes(string changes, string field, string cause)
     {
@@ -35,6 +41,17 @@ public class SettingsTests
         file["ports"]![0]!.With("'device': '0000:3b:00.0'");
         file["ports"]![1]!.With(changes);
         Refused(file, $"ports[1].{field}", cause);
+    }
+
+    [Theory]
+    [InlineData("'offload': 'fpga', 'device': '3C:00.0,option=1'", "0000:3c:00.0")]
+    [InlineData("'offload': 'fpga', 'registers': 'unix:card.sock'", "unix:/etc/esp/card.sock")]
+    [InlineData("'offload': 'inline'", "")]
+    public void A_core_s_registers_are_its_port_s_own(string changes, string registers)
+    {
+        JsonNode file = AGateway("'routes': []");
+        file["ports"]![1]!.With(changes);
+        Assert.Equal(registers, Accepted(file).Settings.Ports[1].Registers);
     }
 
     [Fact]

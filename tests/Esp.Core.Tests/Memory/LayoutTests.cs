@@ -11,6 +11,8 @@ public sealed unsafe class LayoutTests
         ("RTE_PKTMBUF_HEADROOM", Mbuf.Headroom),
         ("RTE_MBUF_F_RX_IP_CKSUM_MASK", Mbuf.IpChecksumMask),
         ("RTE_MBUF_F_RX_IP_CKSUM_GOOD", Mbuf.IpChecksumGood),
+        ("RTE_MBUF_F_RX_SEC_OFFLOAD", Mbuf.Deciphered),
+        ("RTE_MBUF_F_RX_SEC_OFFLOAD_FAILED", Mbuf.DecipherFailed),
         ("RTE_MBUF_F_TX_IPV6 | RTE_MBUF_F_TX_UDP_CKSUM", Mbuf.TransmitIpv6UdpChecksum),
         ("rte_mbuf_tx_offload(18, 40, 0, 0, 0, 0, 0)", 18 | (40 << 7)),
     ]);
@@ -19,9 +21,18 @@ public sealed unsafe class LayoutTests
     public void The_shims_structures_agree_with_their_twins() => AssertAgreesWithC(
     [
         .. Twin<Native.PortInfo>("esp_port_info",
-            "driver mac max_queues max_mtu numa_node kernel_mtu has_rx_checksum has_tx_checksum has_rss unused"),
+            "driver mac max_queues max_mtu numa_node kernel_mtu has_rx_checksum has_tx_checksum has_rss has_security"),
         .. Twin<Native.PortState>("esp_port_state",
             "rx_packets rx_bytes tx_packets tx_bytes missed rx_errors tx_errors speed_mbps is_up"),
+        .. Twin<NativeCryptodev.SessionSpec>("esp_session_spec", "key integrity_key cipher integrity key_length "
+            + "salt_length integrity_key_length iv_length icv_length is_esn is_outbound"),
+        .. Twin<NativeCryptodev.Request>("esp_request", "session buffer esp length sequence_high is_ok pending"),
+        .. Twin<NativeSecurity.InlineSpec>("esp_inline_spec", "key source destination spi key_length icv_length "
+            + "ip_version is_chacha is_esn is_outbound is_transport udp_source_port udp_destination_port"),
+        .. Twin<NativeSecurity.InlineSa>("esp_inline_sa", "session flow needs_metadata"),
+        .. Twin<NativeSecurity.InlineFrame>("esp_inline_frame",
+            "sa buffer sequence is_marked link_length network_length"),
+        ("ESP_NO_FLOW", (ulong)NativeSecurity.Refusal.Flow),
     ]);
 
     [Fact]
@@ -52,7 +63,8 @@ public sealed unsafe class LayoutTests
         using Scratch scratch = new();
         IEnumerable<string> prints = facts.Select(fact => $"printf(\"%lu\\n\", (unsigned long)({fact.Expression}));");
         File.WriteAllText(scratch.PathOf("facts.c"),
-            $"#include \"shim.h\"\nint main(void) {{ {string.Concat(prints)} }}\n");
+            "#include \"shim.h\"\n#include \"cryptodev.h\"\n#include \"security.h\"\n"
+            + $"int main(void) {{ {string.Concat(prints)} }}\n");
         string[] flags = scratch.Run("pkg-config", "--cflags", "libdpdk")
             .Split([' ', '\n'], StringSplitOptions.RemoveEmptyEntries);
         scratch.Run("gcc", [.. flags, "-I", Repository.File("native/dpdk"), "-o", "facts", "facts.c"]);

@@ -11,7 +11,7 @@ internal sealed unsafe class Rig : IDisposable
     private int _openBursts;
 
     public Rig(int lanMtu = 1500, int wanMtu = 1500, int wanVlan = 0, int workers = 1, IvLedger? ledger = null,
-        Func<NativeHeap, SaStates>? states = null)
+        Func<NativeHeap, SaStates>? states = null, CryptoDevice[]? devices = null)
     {
         PortSpec[] ports =
         [
@@ -19,7 +19,8 @@ internal sealed unsafe class Rig : IDisposable
             Port(Wan, wanMtu, wanVlan, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64"),
             Port(OtherLan, lanMtu, 0, "198.18.2.1/24"),
         ];
-        Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new(), states: states);
+        Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new(), states: states,
+            devices: _ => devices ?? []);
         Apply(Changes.Route("0.0.0.0/0", Wan, Router(4)), Changes.Route("::/0", Wan, Router(6)),
             Changes.Neighbor(Router(4), Wan, RouterMac), Changes.Neighbor(Router(6), Wan, RouterMac),
             Changes.Neighbor(Host(4), Lan, HostMac), Changes.Neighbor(Host(6), Lan, HostMac));
@@ -83,7 +84,16 @@ internal sealed unsafe class Rig : IDisposable
     public void Finish(int worker)
     {
         Pipeline pipeline = Gateway.Pipelines[worker];
-        pipeline.RunCiphers(pipeline.OwnBurst);
+        pipeline.StartCiphers(pipeline.OwnBurst);
+        FinishStarted(worker);
+    }
+
+    /// <summary>For a burst whose ciphers have been started.</summary>
+    public void FinishStarted(int worker)
+    {
+        Pipeline pipeline = Gateway.Pipelines[worker];
+        while (!pipeline.AreCiphersDone(pipeline.OwnBurst))
+            Thread.Yield();
         pipeline.Finish(pipeline.OwnBurst);
         Interlocked.Decrement(ref _openBursts);
     }
