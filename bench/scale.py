@@ -100,7 +100,8 @@ def soak(program: str, _: int) -> None:
 
 
 def main() -> None:
-    parts: dict[str, Callable[[str, int], None]] = {f.__name__: f for f in (cores, tunnels, million, latency, soak)}
+    parts: dict[str, Callable[[str, int], None]] = {
+        "cores": cores, "tunnels": tunnels, "million": million, "latency": latency, "soak": soak}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--esp", required=True, help="path of the esp program")
