@@ -40,8 +40,10 @@ internal sealed class Installer(Settings settings, DataplaneProcess process)
 
         async Task ApplyAsync()
         {
+            // Under traffic all must change at once: a mix of old and new policies may pass what neither set would.
+            Request request = attached ? Request.PrepareMore : Request.Apply;
             if (!writer.Bytes.IsEmpty)
-                await dataplane.SendAsync(Request.Apply, writer.Memory).WaitAsync(stop);
+                await dataplane.SendAsync(request, writer.Memory).WaitAsync(stop);
             writer.Clear();
         }
     }

@@ -22,6 +22,12 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
     public void Prepare(ReadOnlySpan<byte> changes, long now)
     {
         Abandon();
+        PrepareMore(changes, now);
+    }
+
+    /// <summary>Adds to the changes that wait. If it fails, all are abandoned.</summary>
+    public void PrepareMore(ReadOnlySpan<byte> changes, long now)
+    {
         try
         {
             fixed (byte* start = changes)
@@ -69,6 +75,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
 
     public void Mark()
     {
+        Abandon();
         foreach (EntryTable table in _tables)
         {
             for (int i = 0; i < table.Ids.Capacity; i++)
@@ -79,9 +86,16 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
         }
     }
 
-    public void Sweep()
+    /// <summary>
+    /// Commits the changes that wait, and with them deletes every marked entry that they leave alone.
+    /// </summary>
+    public void Sweep(long now)
     {
-        Abandon();
+        foreach (Change change in Changes)
+        {
+            if (change.Old != null)
+                change.Old->IsMarked = false;
+        }
         for (int kind = 0; kind < _tables.Length; kind++)
         {
             HashIndex<Entry> ids = _tables[kind].Ids;
@@ -91,7 +105,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
                     _changes.Add(new Change { Kind = (EntryKind)kind, Old = ids.At(i) });
             }
         }
-        Commit(0);
+        Commit(now);
     }
 
     public void Dispose() => _changes.Dispose();

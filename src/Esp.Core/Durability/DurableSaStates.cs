@@ -50,11 +50,12 @@ internal sealed unsafe class DurableSaStates : SaStates
 
     private static long UnixSeconds => DateTimeOffset.UtcNow.ToUnixTimeSeconds();
 
-    public override SaState* Create(UInt128 identity, bool isOutbound, int width, ulong sequence, long now)
+    public override SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now)
     {
+        bool isOutbound = sa->IsOutbound;
         StateLabel* label = _live.Allocate(ReplayWindow.BytesFor(width));
-        Start(label->State, width, sequence, now);
-        (label->Identity, label->Record, label->IsOutbound) = (identity, _records.Take(), isOutbound);
+        Start(label->State, width, sequence, continued, now);
+        (label->Identity, label->Record, label->IsOutbound) = (sa->Identity, _records.Take(), isOutbound);
         _inheritance?.Restore(label, now, UnixSeconds);
         label->SentBefore = label->State->Sent;
         while (_labels.Count < _records.Capacity)

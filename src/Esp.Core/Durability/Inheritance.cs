@@ -23,7 +23,7 @@ internal sealed unsafe class Inheritance : IDisposable
                 _sas[record.Identity] = (record, 0);
         }
         _live = LiveStates.TryOpen(LiveStates.PathOf(liveFolder, run), run)
-            ?? LiveStates.TryOpen(Path.Combine(directory, SavedFileName), run);
+            ?? LiveStates.TryOpen(Path.Combine(directory, SavedFileName), run, isCopy: true);
         foreach (nint address in _live?.Labels() ?? [])
         {
             var label = (StateLabel*)address;

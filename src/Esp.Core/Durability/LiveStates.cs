@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Text;
 using Microsoft.Win32.SafeHandles;
 
@@ -69,16 +70,20 @@ internal sealed unsafe class LiveStates : IDisposable
         LiveStates states = new(path, File.OpenHandle(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.None),
             MaxSize, isWritable: true);
         states.MakeRoom(0);
-        *(Header*)states._memory = new(Magic, run.Secret);
+        *(Header*)states._memory = new(Magic, run.Secret, 0);
         Encoding.UTF8.GetBytes(System.IO.Path.GetFullPath(stateDirectory), states.Owner);
         return states;
     }
 
-    /// <summary>Null unless the file is there, is no running gateway's, and was made by the given run.</summary>
-    public static LiveStates? TryOpen(string path, RunId run)
+    /// <summary>
+    /// Null unless the file is there, is no running gateway's, was made by the given run, and if a copy is intact.
+    /// </summary>
+    public static LiveStates? TryOpen(string path, RunId run, bool isCopy = false)
     {
         LiveStates? states = TryOpen(path);
-        if (states is null || *(Header*)states._memory == new Header(Magic, run.Secret))
+        var header = (Header*)(states is null ? null : states._memory);
+        if (states is null || (header->Magic == Magic && header->Secret == run.Secret
+            && (!isCopy || header->Checksum == states.ChecksumUpTo(states._length))))
             return states;
         states.Dispose();
         return null;
@@ -140,9 +145,10 @@ internal sealed unsafe class LiveStates : IDisposable
         BytesInUse -= label->Size;
     }
 
-    /// <summary>Writes a copy that <see cref="TryOpen(string, RunId)"/> takes like the original.</summary>
+    /// <summary>Writes a copy that <see cref="TryOpen(string, RunId, bool)"/> takes like the original.</summary>
     public void CopyTo(string path)
     {
+        *(Header*)_memory = *(Header*)_memory with { Checksum = ChecksumUpTo(_used) };
         using (SafeFileHandle copy = File.OpenHandle(path + ".new", FileMode.Create, FileAccess.Write))
         {
             for (long at = 0; at < _used; at += GrowthStep)
@@ -185,6 +191,14 @@ internal sealed unsafe class LiveStates : IDisposable
 
     private static bool IsInUse(nint label) => ((StateLabel*)label)->Identity != 0;
 
+    private uint ChecksumUpTo(long end)
+    {
+        uint crc = uint.MaxValue;
+        for (long at = HeaderSize; at + sizeof(ulong) <= end; at += sizeof(ulong))
+            crc = BitOperations.Crc32C(crc, *(ulong*)(_memory + at));
+        return ~crc;
+    }
+
     private nint LabelAt(long at)
     {
         int smallest = sizeof(StateLabel) + sizeof(SaState);
@@ -223,5 +237,6 @@ internal sealed unsafe class LiveStates : IDisposable
         _length = length;
     }
 
-    private readonly record struct Header(ulong Magic, ulong Secret);
+    /// <summary>Only a copy has a checksum, which covers its blocks.</summary>
+    private readonly record struct Header(ulong Magic, ulong Secret, uint Checksum);
 }

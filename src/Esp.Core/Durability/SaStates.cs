@@ -6,13 +6,15 @@ internal unsafe class SaStates(NativeHeap heap) : IDisposable
     /// <summary>Beyond what the heap counts.</summary>
     public virtual long BytesInUse => 0;
 
-    /// <summary>A state that starts at the given sequence number, or after it.</summary>
+    /// <summary>
+    /// A state that starts at the given sequence number or after it; or as one that it continues, if any.
+    /// </summary>
     /// <exception cref="InsufficientMemoryException"/>
     /// <exception cref="IOException"/>
-    public virtual SaState* Create(UInt128 identity, bool isOutbound, int width, ulong sequence, long now)
+    public virtual SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now)
     {
         var state = (SaState*)heap.Allocate(sizeof(SaState) + ReplayWindow.BytesFor(width));
-        Start(state, width, sequence, now);
+        Start(state, width, sequence, continued, now);
         state->Reserved = ulong.MaxValue;
         return state;
     }
@@ -48,9 +50,14 @@ internal unsafe class SaStates(NativeHeap heap) : IDisposable
     {
     }
 
-    protected static void Start(SaState* state, int width, ulong sequence, long now)
+    protected static void Start(SaState* state, int width, ulong sequence, SaState* continued, long now)
     {
         (state->Sent, state->CreatedAt, state->QuietSince) = (sequence, now, now);
+        if (continued != null)
+        {
+            *state = *continued with { References = 0 };
+            sequence = continued->Window.Top;
+        }
         state->Window.Start(width, sequence, (ulong*)(state + 1));
     }
 }

@@ -108,7 +108,7 @@ internal sealed unsafe class Gateway : IDisposable
     public void Dispose()
     {
         Database.Mark();
-        Database.Sweep();
+        Database.Sweep(now: 0);
         Database.Dispose();
         Offloads.Dispose();
         States.Dispose();

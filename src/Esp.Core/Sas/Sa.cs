@@ -23,6 +23,9 @@ internal unsafe struct Sa
     [FieldOffset(142)] public bool IsKnownToDevices;
     [FieldOffset(144)] public SaSettings Settings;
 
+    /// <summary>See <see cref="SaSpec.Identity"/>.</summary>
+    [FieldOffset(Hot - 32)] public UInt128 Identity;
+
     /// <summary>Outbound: the connection's next older SA.</summary>
     [FieldOffset(Hot - 16)] public Sa* Older;
 
@@ -86,7 +89,9 @@ internal unsafe struct Sa
 
     public readonly bool IsExhausted => IsOutbound && Volatile.Read(ref State->Sent) >= LastSequence;
 
-    /// <summary>Fetches a burst's SAs, and then their state and the start of their keys. Any of them may be null.</summary>
+    /// <summary>
+    /// Fetches a burst's SAs, and then their state and the start of their keys. Any of them may be null.
+    /// </summary>
     public static void Prefetch(Sa** sas, int count)
     {
         for (int i = 0; i < count; i++)

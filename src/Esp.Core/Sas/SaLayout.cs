@@ -10,6 +10,7 @@ internal static unsafe class SaLayout
         ref readonly SaSettings settings = ref spec.Settings;
         CipherInfo cipher = CipherInfo.Of(spec.Keys.Cipher);
         (sa->Cipher, sa->Integrity, sa->Settings) = (spec.Keys.Cipher, spec.Keys.Integrity, settings);
+        sa->Identity = spec.Identity;
         sa->Spi = BinaryPrimitives.ReverseEndianness(settings.Spi);
         sa->Lookup = settings.Lookup;
         sa->Traits = TraitsOf(spec);

@@ -4,6 +4,9 @@ namespace Esp.Core;
 internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, Connections connections,
     CipherSuite ciphers, SaStates states, Offloads offloads) : EntryTable(heap, rcu)
 {
+    /// <summary>Each new state whose window has another width, with the one that it replaces.</summary>
+    private readonly Stack<(nint, nint)> _resized = new(64);
+
     public SaIndex Index { get; } = new(heap, rcu, ports);
 
     public Memberships Memberships { get; } = new(heap, ports);
@@ -45,7 +48,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         sa->HiddenIn = current;
         bool continues = Continues(sa, before);
         if (continues && sa->State != before->State)
-            ResizeWindow(sa->State, before->State);
+            _resized.Add(((nint)sa->State, (nint)before->State));
         Index.Add(sa);
         if (!sa->IsOutbound)
         {
@@ -71,6 +74,18 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
             Memberships.Publish(sa, -1);
     }
 
+    /// <summary>
+    /// A closed window refuses everything, so windows are resized at the last moment before the views swap.
+    /// </summary>
+    public override void Flush()
+    {
+        while (_resized.Count > 0)
+        {
+            (nint state, nint old) = _resized.Pop();
+            ResizeWindow((SaState*)state, (SaState*)old);
+        }
+    }
+
     public override void Free(Entry* entry)
     {
         var sa = (Sa*)entry;
@@ -93,25 +108,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     private static int WindowWidth(Sa* sa) => sa->IsOutbound ? 0 : sa->Settings.ReplayWindow;
 
     /// <summary>Whether the peer would take the two for one SA, so that its numbers must go on.</summary>
-    private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Spi == old->Spi
-        && (sa->IsOutbound, sa->Settings.Esn, sa->Cipher, sa->Integrity)
-            == (old->IsOutbound, old->Settings.Esn, old->Cipher, old->Integrity)
-        && sa->KeySize == old->KeySize && HaveEqualKeys(sa, old);
-
-    /// <summary>An expanded key may point into itself, so such words are compared as offsets.</summary>
-    private static bool HaveEqualKeys(Sa* sa, Sa* old)
-    {
-        ulong difference = 0;
-        for (int at = 0; at < sa->KeySize; at += sizeof(ulong))
-            difference |= WordOf(sa, at) ^ WordOf(old, at);
-        return difference == 0;
-
-        static ulong WordOf(Sa* sa, int at)
-        {
-            ulong word = *(ulong*)(sa->Key + at), offset = word - (ulong)sa->Key;
-            return offset < (ulong)sa->KeySize ? offset : word;
-        }
-    }
+    private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Identity == old->Identity;
 
     private static Sa** LinkTo(Sa* sa)
     {
@@ -139,10 +136,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         }
         else
         {
-            ulong sequence = continues ? old->State->Window.Top : spec.Sequence;
-            sa->State = states.Create(spec.Identity, sa->IsOutbound, WindowWidth(sa), sequence, now);
-            if (continues)
-                sa->State->CreatedAt = old->State->CreatedAt;
+            sa->State = states.Create(sa, WindowWidth(sa), spec.Sequence, continues ? old->State : null, now);
         }
         sa->State->References++;
         sa->ExpiresAt = Clock.After(sa->State->CreatedAt, sa->Settings.Hard.Seconds);

@@ -68,7 +68,8 @@ internal sealed unsafe class Requests : IDisposable
             case Request.Commit: gateway.Database.Commit(Clock.Now); break;
             case Request.Abort: gateway.Database.Abandon(); break;
             case Request.Mark: gateway.Database.Mark(); break;
-            case Request.Sweep: gateway.Database.Sweep(); break;
+            case Request.Sweep: gateway.Database.Sweep(Clock.Now); break;
+            case Request.PrepareMore: gateway.Database.PrepareMore(body, Clock.Now); break;
             case Request.Start: appliance.Start(); break;
             case Request.SetAudit: gateway.Audit = MemoryMarshal.Read<AuditSpec>(body); break;
             case Request.GetStatus: Add(appliance.Status); break;

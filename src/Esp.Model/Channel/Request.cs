@@ -22,7 +22,7 @@ internal enum Request : ushort
     /// <summary>No body. Marks every entry; putting an entry again, changed or not, clears its mark.</summary>
     Mark,
 
-    /// <summary>No body. Deletes the entries that are still marked.</summary>
+    /// <summary>No body. Commits the prepared changes, and in the same step deletes the entries still marked.</summary>
     Sweep,
 
     /// <summary>
@@ -63,6 +63,9 @@ internal enum Request : ushort
 
     /// <summary>No body.</summary>
     Abort,
+
+    /// <summary>As <see cref="Prepare"/>, but adds to the changes that wait.</summary>
+    PrepareMore,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

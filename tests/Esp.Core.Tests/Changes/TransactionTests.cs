@@ -3,6 +3,21 @@ namespace Esp.Core.Tests;
 public sealed unsafe class TransactionTests : GatewayTest
 {
     [Fact]
+    public void Changes_prepared_in_parts_take_effect_only_with_the_sweep()
+    {
+        Connect();
+        Rig.Apply(new TestPolicy("last") { Action = PolicyAction.Bypass, Priority = 9000 });
+        Rig.Gateway.Database.Mark();
+        Rig.Gateway.Database.PrepareMore(Changes.Of([new TestPolicy { Remote = ["198.19.200.0/24"] }]), Rig.Now);
+        Rig.Gateway.Database.PrepareMore(Changes.Of([Out]), Rig.Now);
+        AssertProtected(Request(4), Rig.FromLan(Request(4)));
+
+        Rig.Gateway.Database.Sweep(Rig.Now);
+        AssertDropped(DropReason.NoPolicy, Rig.FromLan(Request(4)));
+        Assert.Equal((1UL, SaCondition.Missing), (Rig.StatusOf(Out).Sequence, Rig.StatusOf(In).Condition));
+    }
+
+    [Fact]
     public void Wherever_memory_runs_out_nothing_has_changed()
     {
         Connect();
@@ -76,7 +91,7 @@ public sealed unsafe class TransactionTests : GatewayTest
         Connect();
         Rig.Gateway.Database.Mark();
         Rig.Apply(In, new TestPolicy());
-        Rig.Gateway.Database.Sweep();
+        Rig.Gateway.Database.Sweep(Rig.Now);
         Assert.Equal((SaCondition.Active, SaCondition.Missing),
             (Rig.StatusOf(In).Condition, Rig.StatusOf(Out).Condition));
         AssertDropped(DropReason.NoSa, Rig.FromLan(Request()));

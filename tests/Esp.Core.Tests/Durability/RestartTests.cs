@@ -157,6 +157,32 @@ public sealed unsafe class RestartTests : GatewayTest
     }
 
     [Fact]
+    public void A_damaged_copy_of_the_live_states_gives_way_to_the_records()
+    {
+        Boot();
+        Rig.FromLan(Request(4), Request(4));
+        Receive(9);
+        CopyMachine(Ending.Stop);
+        string path = Path.Combine(State, Inheritance.SavedFileName);
+        byte[] bytes = File.ReadAllBytes(path);
+        bytes[^1] ^= 1;
+        File.WriteAllBytes(path, bytes);
+        Start();
+        Assert.Equal(3u, Only(Wan, Rig.FromLan(Request(4))).Sequence());
+        AssertDropped(DropReason.Replay, Receive(8, 9), 2);
+    }
+
+    [Fact]
+    public void Resizing_an_idle_window_keeps_the_age_on_the_disk()
+    {
+        Boot();
+        Rig.Wait(60 * Second, 10 * Second);
+        Rig.Apply(In = In.With(s => s with { ReplayWindow = 64 }));
+        Restart(Ending.PowerCut);
+        Assert.InRange(Rig.StatusOf(In).AgeSeconds, 60UL, 99UL);
+    }
+
+    [Fact]
     public void Live_states_without_the_runs_secret_are_ignored()
     {
         Boot();
