@@ -43,8 +43,14 @@ $(OUT)/%.o: %.cpp $(wildcard */*.h)
 $(OUT)/esp-fpga-bench: $(call objects,bench) $(call objects,sim) $(MODEL)/fast.o $(MODEL)/slow.o
 	$(CXX) $^ -lcrypto -latomic -pthread -o $@
 
-$(OUT)/esp-fpga-card: $(call objects,card) $(call objects,sim) $(MODEL)/fast.o $(MODEL)/slow.o
-	$(CXX) $^ $(shell pkg-config --libs libdpdk) -latomic -pthread -o $@
+# The card's packet sockets need what the gateway's do, if fragments are to pass.
+FRAGMENTS := ../native/dpdk/fragments
+$(OUT)/fragments.o: $(FRAGMENTS).c
+	@mkdir -p $(@D)
+	$(CC) -O2 -c $< -o $@
+
+$(OUT)/esp-fpga-card: $(call objects,card) $(call objects,sim) $(MODEL)/fast.o $(MODEL)/slow.o $(OUT)/fragments.o
+	$(CXX) $^ -Wl,--version-script=$(FRAGMENTS).map $(shell pkg-config --libs libdpdk) -latomic -pthread -o $@
 
 lint: lint-rtl lint-cpp
 lint-rtl:

@@ -17,7 +17,7 @@ _BUILT = ARTIFACTS / "standin"
 class SimulatedCard:
     """The Verilated FPGA core, between the gateway and its cable."""
 
-    def __init__(self, site: Site, carries_fragments: bool = False) -> None:
+    def __init__(self, site: Site) -> None:
         self.site, self.socket = site, site.gateway.host.folder / "card.sock"
         box, mtu = site.gateway.host, site.wire.mtu + _MARK_BYTES
         box.ip(f"link add host mtu {mtu} type veth peer name core mtu {mtu}")
@@ -25,10 +25,8 @@ class SimulatedCard:
         bring_up(box, "core")
         site.gateway.port("wan").update(
             device="net_af_packet1,iface=host", offload="fpga", registers=f"unix:{self.socket}")
-        wrapper = f"env LD_PRELOAD={_BUILT}/fragments.so" if carries_fragments else ""
         self.process = box.start(
-            f"{wrapper} {ARTIFACTS}/fpga/esp-fpga-card {self.socket} "
-            "net_af_packet0,iface=core net_af_packet1,iface=wan")
+            f"{ARTIFACTS}/fpga/esp-fpga-card {self.socket} net_af_packet0,iface=core net_af_packet1,iface=wan")
         wait_until("the card is ready", self._is_ready)
 
     def count(self, name: str) -> int:

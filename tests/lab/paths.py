@@ -29,7 +29,7 @@ class Path:
         elif name in NICS:
             self.card, self.engine = StandIn(self.site, name), "inline wan"
         elif name == "fpga":
-            self.card, self.engine = SimulatedCard(self.site, carries_fragments=True), "fpga wan"
+            self.card, self.engine = SimulatedCard(self.site), "fpga wan"
 
     @contextlib.contextmanager
     def in_use(self, is_shared=True):

@@ -5,16 +5,11 @@ FLAGS := -std=gnu11 -D_GNU_SOURCE -DALLOW_EXPERIMENTAL_API -O1 -g -fPIC -Wall -W
 SOURCES := $(wildcard *.c)
 
 .PHONY: all lint
-all: $(OUT)/stand-in.so $(OUT)/fragments.so
+all: $(OUT)/stand-in.so
 
 $(OUT)/stand-in.so: $(SOURCES) nic.h Makefile
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) -shared $(SOURCES) -o $@ -lrte_security -lrte_cryptodev -lrte_ethdev -lrte_eal -lcrypto
-
-# The simulated card's packet sockets need what the gateway's do, if fragments are to pass.
-$(OUT)/fragments.so: ../../native/dpdk/fragments.c Makefile
-	@mkdir -p $(@D)
-	$(CC) $(FLAGS) -shared $< -o $@
 
 lint: $(SOURCES:%.c=lint-%)
 lint-%: %.c
