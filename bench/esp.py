@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bench.harness import Result, Run, on_the_wire
+from bench.harness import CORE, Result, Run, on_the_wire
 from bench.loads import Load
 from lab import Json
 from lab.api import Api
@@ -36,7 +36,7 @@ class Esp:
         configuration = {
             "stateDirectory": str(folder / "state"),
             "api": {"listen": [f"unix:{folder}/api.sock"]},
-            "dataplane": {"cores": [1], "hugePages": False, **self.dataplane},
+            "dataplane": {"cores": [CORE], "hugePages": False, **self.dataplane},
             "ports": [{"name": "lan", "side": "protected", "device": "net_null0", "mac": "02:00:00:00:01:01",
                        "addresses": [load.prefix("198.18.0.1", 24)]},
                       {"name": "wan", "side": "unprotected", "device": "net_null1", "mac": "02:00:00:00:02:01",

@@ -18,6 +18,7 @@ from bench.loads import Load
 HERE = Path(__file__).resolve().parent
 OUTPUT = HERE.parent / "artifacts/bench"
 PATIENCE = 180
+CORE = 1
 
 Result = dict[str, float]
 Gateway = Callable[[Load], Result]

@@ -3,13 +3,14 @@
 import argparse
 import dataclasses
 import json
+import os
 import secrets
 import time
 from collections.abc import Callable
 
 from bench.compare import in_turn
 from bench.esp import Esp, finish, sa
-from bench.harness import Result, Run
+from bench.harness import CORE, Result, Run
 from bench.loads import Load
 from lab import Json
 from lab.api import Api
@@ -65,11 +66,14 @@ def keep_api_busy(run: Run, api: Api, pause: float = 0) -> float:
     """Rekeys until the wire has its figures, and returns the SAs installed a second."""
     transactions = [rekeying(run.load, generation) for generation in range(2)]
     run.wait_for(api.is_healthy)
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, allowed - {CORE})
     start, count = time.monotonic(), 0
     while not run.is_measured() and run.process.poll() is None:
         api.call("POST", "transactions", transactions[count % 2])
         count += 1
         time.sleep(pause)
+    os.sched_setaffinity(0, allowed)
     return count * BATCH / (time.monotonic() - start)
 
 

@@ -7,10 +7,9 @@ import shlex
 import subprocess
 from pathlib import Path
 
-from bench.harness import OUTPUT, Result, on_the_wire
+from bench.harness import CORE, OUTPUT, Result, on_the_wire
 from bench.loads import Load
 
-CORE = 1
 EAL = ["--no-huge", "-m", "2048", "--no-pci", "--no-shconf", "--no-telemetry"]
 AEAD = {"aes128": "aes-128-gcm", "aes256": "aes-256-gcm", "chacha": "chacha20-poly1305"}
 
