@@ -15,6 +15,9 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     private const int NatTraversalPort = 4500;
     private const string Outside = "is not within the certificate's blocks", Reserved = "is for administrators";
 
+    private static readonly Prefix[] Groups =
+        [Addresses.ParsePrefix("224.0.0.0/4")!.Value, Addresses.ParsePrefix("ff00::/8")!.Value];
+
     private readonly Reach _before = new(tables, grant);
     private List<(Policy Policy, IpResources Local, IpResources Remote)>? _rivals;
 
@@ -30,22 +33,45 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     /// <exception cref="RefusalException"/>
     public void VetEndState(Transaction transaction)
     {
+        HashSet<string> vetted = [];
         foreach ((Change change, Entry? old) in transaction.Steps)
         {
             if (change.Value is Sa sa && HasOnlySas(sa.Connection))
                 throw change.Refusal(Status403Forbidden, "connection", "has no policy of yours; put that first");
             if (old is Policy { Connection: { } name } && HasOnlySas(name))
                 throw change.Refusal(Status409Conflict, "id", "is the last policy of its SAs; delete them first");
+            if (change.Value is Policy { Connection: { } used } policy
+                && tables.Connection(used)!.SasToInnerDestination > 0 && HasOthersGroup(policy))
+            {
+                throw change.Refusal(Status403Forbidden, "remote", $"has a group that {Outside}");
+            }
+            if (change.Value is Sa { SendsToInnerDestination: true } sender && vetted.Add(sender.Connection)
+                && tables.Connection(sender.Connection)!.Policies.Any(HasOthersGroup))
+            {
+                throw change.Refusal(Status403Forbidden, sender.Settings.Mode == SaMode.Transport ? "mode" : "preserve",
+                    $"would send to a group in its policy's \"remote\" that {Outside}");
+            }
         }
     }
 
     private bool HasOnlySas(string connection) => tables.Connection(connection) is { Sas: > 0, Policies.Count: 0 };
+
+    // Of two prefixes that overlap, the longer is what they share.
+    private bool HasOthersGroup(Policy policy) => Groups.Any(groups => policy.Remote.Any(remote =>
+        IpResources.Of(groups).Overlaps(remote)
+        && !grant.Blocks.Contains(remote.Length > groups.Length ? remote : groups)));
+
+    /// <summary>Whoever sets a connection's SAs decides where its policies send, and under which keys.</summary>
+    private (string, string)? FaultOfLock(Sa sa, string field) => tables.Connection(sa.Connection)?.ReservedPolicies > 0
+        ? (field, $"a connection with a policy of priority below {FirstPriority} {Reserved} to change")
+        : null;
 
     private (string, string)? FaultOfOld(Entry? old) => old switch
     {
         null => null,
         _ when !_before.Holds(old) => ("id", "is not available; choose another"),
         Neighbor or Policy { Priority: < FirstPriority } => ("id", $"names an entry that {Reserved} to change"),
+        Sa sa => FaultOfLock(sa, "id"),
         _ => null,
     };
 
@@ -53,7 +79,7 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     {
         null => null,
         Policy policy => FaultOf(policy),
-        Sa sa => FaultOf(sa.Settings) ?? FaultOfConnection(sa.Connection),
+        Sa sa => FaultOf(sa.Settings) ?? FaultOfConnection(sa.Connection) ?? FaultOfLock(sa, "connection"),
         Route { Port.Side: Side.Unprotected } => ("port", $"is unprotected, and that side's table {Reserved}"),
         Route route when !grant.Blocks.Contains(route.To) => ("to", Outside),
         Route { Via.IsNone: true } => ("via", $"is required: a route that names only a link {Reserved}"),

@@ -122,7 +122,8 @@ internal sealed class EntryEndpoints(Gateway gateway)
         List<Change> changes = [];
         foreach (Field item in body.Root!.Object("changes").Required("changes")?.List(MaxChanges) ?? [])
         {
-            Members change = item.Object("op", "kind", "id", "value", "ifMatch", "ifNoneMatch");
+            Members change = item.Object("op", "kind", "id", "value", "ifMatch", "ifNoneMatch", "ifNewConnection");
+            bool isNew = change["ifNewConnection"]?.Boolean() ?? false;
             Precondition? condition = Precondition.Of(
                 change["ifMatch"]?.String(Precondition.MaxBytes), change["ifNoneMatch"]?.String(Precondition.MaxBytes));
             Operation? operation = Words.Operations.Read(change.Required("op"));
@@ -131,13 +132,22 @@ internal sealed class EntryEndpoints(Gateway gateway)
             if (operation == Operation.Delete)
             {
                 change["value"]?.Refuse("must be left out of a deletion");
+                change["ifNewConnection"]?.Refuse("must be left out of a deletion");
                 if (kind is not null && id is not null)
                     changes.Add(new Change(kind.Value, id, null) { Item = item, Condition = condition });
             }
             else if (operation == Operation.Put && change.Required("value") is { } value && kind is not null
                 && gateway.Reader.Read(kind.Value, value, id) is { } entry)
             {
-                changes.Add(new(entry.Kind, entry.Id, entry) { Source = value, Item = item, Condition = condition });
+                if (isNew && Tables.ConnectionOf(entry) is null)
+                    change.Refuse("ifNewConnection", "is only for an entry that names a connection");
+                changes.Add(new Change(entry.Kind, entry.Id, entry)
+                {
+                    Source = value,
+                    Item = item,
+                    Condition = condition,
+                    NeedsNewConnection = isNew,
+                });
             }
         }
         await CommitAsync(request, body, changes);

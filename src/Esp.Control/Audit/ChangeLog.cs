@@ -44,6 +44,8 @@ internal sealed class ChangeLog(AuditFile file)
     public void Changed(Identity who, AuditSettings audit) =>
         Write(New("change", who) with { Audit = new AuditView(audit.Enabled, audit.EventsPerSecond) });
 
+    public void Displaced(Identity who, string detail) => Write(New("displacement", who) with { Detail = detail });
+
     public void Refused(Identity who, string request, int? status, string detail) =>
         Write(New("refusal", who) with { Request = request, Status = status, Detail = Cut(detail) });
 

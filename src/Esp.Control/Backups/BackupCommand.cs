@@ -51,7 +51,7 @@ internal static class BackupCommand
         {
             facts = store.Facts;
         }
-        new Ownership(file.Tables).Merge(stored.Entries, stored.Deletions);
+        new Ownership(file.Tables).Merge(stored);
         LostState.RefuseIfCountersAreLost(directory, facts);
         Dictionary<UInt128, StateRecord> records =
             FailureException.Guard("cannot back up", () => ReadSteadily(directory));

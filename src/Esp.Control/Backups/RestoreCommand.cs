@@ -16,20 +16,24 @@ internal static class RestoreCommand
     {
         Argument<string> input = Symbols.FileArgument<string>("IN", "What esp backup has written");
         var force = new Option<bool>("--force") { Description = "Replace a store that is there" };
+        var newSas = new Option<bool>("--new-sas")
+        {
+            Description = "The SAs that neither the backup nor the state directory knows have unused keys",
+        };
         Option<ulong?> skip = Symbols.Value<ulong>("--skip", "N",
             $"Sequence numbers to leave out on each outbound SA; {Skip} by default, and {SkipWithEsn} with ESN",
             "a positive number",
             text => ulong.TryParse(text, NumberStyles.None, null, out ulong count) && count > 0 ? count : null);
         var command = new Command("restore", "Make a stopped gateway's state that of a backup")
         {
-            input, config, force, skip, json,
+            input, config, force, newSas, skip, json,
         };
         var secrets = new SecretOptions(command, seals: false);
         command.SetAction(call =>
         {
             Backup backup = secrets.Open<Backup>(call, Backup.Format, call.GetRequiredValue(input));
-            (Census census, int exhausted) =
-                Restore(backup, call.GetRequiredValue(config), call.GetValue(force), call.GetValue(skip));
+            (Census census, int exhausted) = Restore(backup, call.GetRequiredValue(config),
+                call.GetValue(force), call.GetValue(newSas), call.GetValue(skip));
             if (exhausted > 0)
                 Terminal.Warn($"warning: {Terminal.Counted(exhausted, "outbound SA")} ran out of numbers; rekey");
             Console.WriteLine(call.GetValue(json)
@@ -39,7 +43,7 @@ internal static class RestoreCommand
         return command;
     }
 
-    private static (Census, int Exhausted) Restore(Backup backup, string path, bool force, ulong? skip)
+    private static (Census, int Exhausted) Restore(Backup backup, string path, bool force, bool newSas, ulong? skip)
     {
         bool hasFile = Path.Exists(path);
         Configuration file = hasFile ? Configuration.Load(path) : Configuration.Parse([.. backup.Configuration], path);
@@ -48,7 +52,7 @@ internal static class RestoreCommand
         var stored = new StoredEntries(settings);
         foreach (Row row in rows)
             stored.Take(row with { Text = row.Text.ToArray() });
-        new Ownership(file.Tables).Merge(stored.Entries, stored.Deletions);
+        new Ownership(file.Tables).Merge(stored);
 
         using StateDirectory state = StateDirectory.Take(directory);
         using (Socket? dataplane = FailureException.Guard("cannot restore", state.DataplaneSocket.TryConnect))
@@ -58,13 +62,34 @@ internal static class RestoreCommand
         }
         if (Store.Exists(directory) && !force)
             throw new FailureException($"{directory} has a store already; give --force to replace it");
+        Dictionary<UInt128, StateRecord> known =
+            FailureException.Guard("cannot restore", () => BackupCommand.ReadRecords(directory));
+        if (!newSas)
+            RefuseUnknownSas(file.Tables, backup, known);
         CryptographicOperations.ZeroMemory(MasterKey.Load(settings.MasterKey, mayWrite: true, isNeeded: false));
         if (!hasFile)
             WholeFile.Write(path, backup.Configuration, replace: false);
         // Counters first: were the store there without them, its SAs would count from the start.
-        int exhausted = FailureException.Guard("cannot restore", () => WriteCounters(directory, backup.Sas, skip));
+        int exhausted =
+            FailureException.Guard("cannot restore", () => WriteCounters(directory, known, backup.Sas, skip));
         FailureException.Guard("cannot restore", () => WriteStore(settings, rows, backup));
         return (Census.Of(file), exhausted);
+    }
+
+    /// <summary>An SA that is newer than the backup may have been in use, and nothing says how far it came.</summary>
+    private static void RefuseUnknownSas(Tables tables, Backup backup, Dictionary<UInt128, StateRecord> known)
+    {
+        const int MostNamed = 20;
+        HashSet<UInt128> identities = [.. backup.Sas.Select(sa => sa.Identity), .. known.Keys];
+        string[] ids = [.. tables.All(EntryKind.Sa).Cast<Sa>().Where(sa => !identities.Contains(sa.Identity))
+            .Select(sa => sa.Id).Order(StringComparer.Ordinal)];
+        if (ids.Length == 0)
+            return;
+        throw new FailureException("neither the backup nor the state directory has the counters of "
+            + $"{Terminal.Counted(ids.Length, "SA")}, which would count from the start and accept old packets: "
+            + string.Join(", ", ids.Take(MostNamed).Select(id => $"\"{SafeText.Show(id)}\""))
+            + (ids.Length > MostNamed ? $" and {ids.Length - MostNamed} more" : "")
+            + "; give each a key that was never used, and restore with --new-sas");
     }
 
     private static Row ToRow(BackupRow row) => new(Words.Kinds.Parse(row.Kind), row.Id,
@@ -72,9 +97,9 @@ internal static class RestoreCommand
         row.Text);
 
     /// <summary>What the directory knows already is never set back.</summary>
-    private static int WriteCounters(string directory, SaProgress[] sas, ulong? skip)
+    private static int WriteCounters(
+        string directory, Dictionary<UInt128, StateRecord> known, SaProgress[] sas, ulong? skip)
     {
-        Dictionary<UInt128, StateRecord> known = BackupCommand.ReadRecords(directory);
         int exhausted = 0;
         foreach (SaProgress sa in sas)
         {

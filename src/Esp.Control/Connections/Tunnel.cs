@@ -24,7 +24,10 @@ internal sealed record Tunnel(string Name, string Algorithm, bool Esn, bool Udp,
 
     public Tunnel Mirrored() => this with { Local = Remote, Remote = Local };
 
-    /// <summary>It replaces nothing: to put an SA back after its deletion would set its counter back.</summary>
+    /// <summary>
+    /// It replaces nothing: to put an SA back after its deletion would set its counter back. Nor does it join a
+    /// connection, whose traffic would then leave under the bundle's keys.
+    /// </summary>
     public JsonObject ToTransaction() => new()
     {
         ["changes"] = new JsonArray(
@@ -41,8 +44,15 @@ internal sealed record Tunnel(string Name, string Algorithm, bool Esn, bool Udp,
 
     public override string ToString() => SafeText.Escape($"\"{Name}\" from {Local} to {Remote}");
 
-    private static JsonObject Add(string kind, string id, JsonObject value) =>
-        new() { ["op"] = "put", ["kind"] = kind, ["id"] = id, ["ifNoneMatch"] = "*", ["value"] = value };
+    private static JsonObject Add(string kind, string id, JsonObject value) => new()
+    {
+        ["op"] = "put",
+        ["kind"] = kind,
+        ["id"] = id,
+        ["ifNoneMatch"] = "*",
+        ["ifNewConnection"] = true,
+        ["value"] = value,
+    };
 
     private JsonObject SaOf(string direction, TunnelEnd sender, TunnelEnd receiver) => new()
     {

@@ -8,9 +8,17 @@ internal sealed class ConnectionUse
     /// <summary>How many of the entries each tenant has put.</summary>
     private Dictionary<Grant, int>? _grants;
 
+    private int _tenantsSas;
+
     public IReadOnlyCollection<Policy> Policies => (IReadOnlyCollection<Policy>?)_policies ?? [];
 
     public int Sas { get; private set; }
+
+    /// <summary>How many of the SAs have <see cref="Sa.SendsToInnerDestination"/>.</summary>
+    public int SasToInnerDestination { get; private set; }
+
+    /// <summary>How many of the policies have a priority that is kept for administrators.</summary>
+    public int ReservedPolicies { get; private set; }
 
     public bool IsEmpty => Sas == 0 && Policies.Count == 0;
 
@@ -22,12 +30,21 @@ internal sealed class ConnectionUse
         (entry is not Policy policy || _grants is null || _grants.Keys.All(grant => grant.Covers(policy)))
         && (entry.Origin.Grant is not { } own || _grants?.ContainsKey(own) == true || Policies.All(own.Covers));
 
+    /// <summary>Likewise, a tenant's SA that was put beforehand must not serve an administrator's policy.</summary>
+    public bool KeepsReserved(Entry entry) => entry switch
+    {
+        Policy { Priority: < TenantRules.FirstPriority } => _tenantsSas == 0,
+        Sa { Origin.Grant: not null } => ReservedPolicies == 0,
+        _ => true,
+    };
+
     public void Add(Entry entry)
     {
         if (entry is Policy policy)
             (_policies ??= new(ReferenceEqualityComparer.Instance)).Add(policy);
         else
             Sas++;
+        Count(entry, 1);
         if (entry.Origin.Grant is { } grant)
             (_grants ??= [])[grant] = _grants.GetValueOrDefault(grant) + 1;
     }
@@ -38,7 +55,15 @@ internal sealed class ConnectionUse
             _policies!.Remove(policy);
         else
             Sas--;
+        Count(entry, -1);
         if (entry.Origin.Grant is { } grant && --_grants![grant] == 0)
             _grants.Remove(grant);
+    }
+
+    private void Count(Entry entry, int step)
+    {
+        _tenantsSas += entry is Sa { Origin.Grant: not null } ? step : 0;
+        SasToInnerDestination += entry is Sa { SendsToInnerDestination: true } ? step : 0;
+        ReservedPolicies += entry is Policy { Priority: < TenantRules.FirstPriority } ? step : 0;
     }
 }

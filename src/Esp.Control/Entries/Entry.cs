@@ -27,6 +27,10 @@ internal sealed record Sa(string Id, string Connection, SaSettings Settings, Key
         Settings.Lookup == SaLookup.Spi ? default : Settings.Destination,
         Settings.Lookup == SaLookup.SpiDestinationSource ? Settings.Source : default);
 
+    /// <summary>Whether its packets go where the inner ones were going, whatever its own destination.</summary>
+    public bool SendsToInnerDestination =>
+        Settings.Direction == Direction.Out && (Settings.Mode == SaMode.Transport || Settings.PreserveDestination);
+
     /// <summary>What the dataplane finds its state by.</summary>
     public UInt128 Identity => new SaSpec { Id = new Name(Id), Keys = Keys, Settings = Settings }.ComputeIdentity();
 

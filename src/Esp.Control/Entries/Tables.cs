@@ -13,6 +13,9 @@ internal sealed record Change(EntryKind Kind, string Id, Entry? Value)
 
     public Precondition? Condition { get; init; }
 
+    /// <summary>Whether no entry may name the value's connection yet.</summary>
+    public bool NeedsNewConnection { get; init; }
+
     public RefusalException Refusal(int status, string field, string cause) => new(status,
         (field is "id" or "ifMatch" or "ifNoneMatch" ? Item : Source)?.PathOf(field) ?? field, cause);
 }
@@ -70,6 +73,8 @@ internal sealed class Tables
         string? connection = ConnectionOf(entry);
         if (connection is not null && Connection(connection)?.Admits(entry) == false)
             return new Conflict(entry, "connection", "would join a tenant's entries and addresses beyond its blocks");
+        if (connection is not null && Connection(connection)?.KeepsReserved(entry) == false)
+            return new Conflict(entry, "connection", "would join a tenant's SA and a priority for administrators");
         if (claim is not null && _claims.TryGetValue(claim.Value, out Entry? holder))
             return Clash(entry, SafeText.Show(holder.Id));
         if (table.ById.ContainsKey(entry.Id))
@@ -114,7 +119,7 @@ internal sealed class Tables
         return entry;
     }
 
-    private static string? ConnectionOf(Entry entry) => (entry as Sa)?.Connection ?? (entry as Policy)?.Connection;
+    public static string? ConnectionOf(Entry? entry) => (entry as Sa)?.Connection ?? (entry as Policy)?.Connection;
 
     private static Conflict Clash(Entry entry, string holder) => entry switch
     {

@@ -10,6 +10,9 @@ internal sealed class StoredEntries(Settings settings)
     /// <summary>The rows that stand for a deleted entry of the file.</summary>
     public List<Row> Deletions { get; } = [];
 
+    /// <summary>Tenants' SAs and routes that the settings no longer allow. They must not stop a start.</summary>
+    public List<(EntryKind Kind, string Id, Origin Origin)> Unsuited { get; } = [];
+
     /// <summary>Wipes an entry's text.</summary>
     public void Take(Row row)
     {
@@ -19,8 +22,14 @@ internal sealed class StoredEntries(Settings settings)
             return;
         }
         using var document = new Document(row.Text);
+        Entry? read = document.Root is null ? null : _reader.Read(row.Kind, document.Root, row.Id);
+        if (read is null && row.Origin.Grant is not null && row.Kind != EntryKind.Policy)
+        {
+            Unsuited.Add((row.Kind, row.Id, row.Origin));
+            return;
+        }
         // To leave it out would be to drop an acknowledged change, perhaps a policy that keeps packets in.
-        Entry entry = (document.Root is null ? null : _reader.Read(row.Kind, document.Root, row.Id))
+        Entry entry = read
             ?? throw new FailureException($"{Words.Kinds[row.Kind]}/{SafeText.Show(row.Id)} was put over REST, and "
                 + $"does not suit the settings ({document.Problems[0]}); run with the earlier ones, and delete it");
         entry.Origin = row.Origin;

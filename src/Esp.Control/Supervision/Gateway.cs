@@ -20,6 +20,7 @@ internal sealed class Gateway : IDisposable
     private readonly DataplaneProcess _process;
     private readonly Installer _installer;
     private RowChanges _staleRows;
+    private List<Displaced> _displaced;
     private AuditSettings _auditInFile;
     private volatile bool _isReady;
 
@@ -32,7 +33,7 @@ internal sealed class Gateway : IDisposable
         LostState.RefuseIfStoreIsLost(Settings.StateDirectory);
         var stored = new StoredEntries(Settings);
         _store = Store.Open(Settings, stored.Take);
-        _staleRows = _ownership.Merge(stored.Entries, stored.Deletions);
+        (_staleRows, _displaced) = _ownership.Merge(stored, _store);
     }
 
     public Settings Settings { get; }
@@ -62,7 +63,8 @@ internal sealed class Gateway : IDisposable
     {
         // First, or an entry that the file has brought back could be in use while the store still calls it deleted.
         _store.Commit(_staleRows, FactsUnder(_auditInFile) with { HasSas = _store.Facts.HasSas });
-        _staleRows = new RowChanges();
+        Announce(_displaced, new Identity("file"));
+        (_staleRows, _displaced) = (new RowChanges(), []);
         bool attached = await _installer.InstallAsync(_tables.InOrder(), Audit, _store.Facts, stop);
         _store.Commit(new RowChanges(), FactsUnder(_auditInFile));
         return attached;
@@ -89,6 +91,11 @@ internal sealed class Gateway : IDisposable
             {
                 throw change.Refusal(Status412PreconditionFailed, field, cause);
             }
+            if (change.NeedsNewConnection && Tables.ConnectionOf(change.Value) is { } name
+                && _tables.Connection(name) is not null)
+            {
+                throw change.Refusal(Status412PreconditionFailed, "connection", "is in use already");
+            }
         }
         _ownership.Assign(changes, caller.Grant, _store);
         using var transaction = new Transaction(_tables, changes);
@@ -109,13 +116,15 @@ internal sealed class Gateway : IDisposable
         RefuseUnlessReady();
         if (Settings.FixedPartThatDiffers(file.Settings) is { } part)
             throw new FailureException($"{part} has changed, which takes a restart");
-        (List<Change> changes, RowChanges rows, Action done) = _ownership.Reload(file, _store);
+        (List<Change> changes, RowChanges rows, List<Displaced> displaced, Action done) =
+            _ownership.Reload(file, _store);
         using var transaction = new Transaction(_tables, changes);
         if (transaction.Conflicts is [var conflict, ..])
             throw new FailureException($"the file clashes with what was put over REST: {conflict}");
         AuditSettings before = Audit;
         await ApplyAsync(transaction, rows, file.Settings.Audit, who);
         done();
+        Announce(displaced, who);
         _auditInFile = file.Settings.Audit;
         if (Audit != before)
             await AnnounceAuditAsync(who);
@@ -160,6 +169,15 @@ internal sealed class Gateway : IDisposable
 
     private Facts FactsUnder(AuditSettings inFile) => new(
         _tables.Count(EntryKind.Sa) > 0, _store.Facts.Audit?.File == inFile.Spec ? _store.Facts.Audit : null);
+
+    private void Announce(List<Displaced> displaced, Identity who)
+    {
+        foreach (Displaced each in displaced)
+        {
+            Log.Displaced(who, $"{each}");
+            Terminal.Warn($"warning: {each}");
+        }
+    }
 
     private Task AnnounceAuditAsync(Identity who)
     {

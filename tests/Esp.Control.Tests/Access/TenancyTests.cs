@@ -1,3 +1,6 @@
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+
 namespace Esp.Control.Tests;
 
 /// <summary>Tenant a has 198.18.0.0/25, through an authority of its own, and tenant b 198.18.0.128/25.</summary>
@@ -58,6 +61,9 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
     [InlineData("sas/x", $"{Inbound}, 'spi': 2001", 409, "spi")]
     [InlineData("sas/x", $"{Inbound}, 'spi': 2001, 'lookup': 'spi-destination-source'", 409, "spi")]
     [InlineData("sas/x", "'spi': 2002", 409, "spi")]
+    [InlineData("sas/x", "'spi': 2002, 'destination': '198.18.128.9', 'preserve': 'destination'", 409, "spi")]
+    [InlineData("sas/x", "'spi': 2002, 'source': '198.18.0.2', 'destination': '198.19.0.9', 'mode': 'transport'",
+        409, "spi")]
     [InlineData("sas/x", "'source': '198.18.0.130'", 403, "source")]
     [InlineData("sas/x", "'direction': 'in', 'destination': '198.18.0.130'", 403, "destination")]
     [InlineData("sas/x", $"{Inbound}, 'mode': 'transport'", 403, "destination")]
@@ -87,6 +93,8 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
     public async Task A_name_or_an_SPI_taken_beforehand_does_not_catch_what_an_administrator_adds()
     {
         Assert.Equal(409, (await _admin.AskAsync("PUT", "policies/p", APolicy($"'connection': 'a', {OfB}"))).Status);
+        Assert.Equal(409,
+            (await _admin.AskAsync("PUT", "policies/p", APolicy($"'connection': 'a', 'priority': 99, {OfA}"))).Status);
         Assert.Equal(409, (await _admin.AskAsync("PUT", "sas/a",
             AnSa($"{Inbound}, 'spi': 1001, 'lookup': 'spi-destination'"))).Status);
     }
@@ -170,6 +178,94 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
         Assert.Equal(new Ending(1, "", "esp: the gateway has a connection \"hq\" already\n"),
             await EspProcess.RunAsync(["connection", "create", "hq", tls.Scratch["2.p7m"], .. options]));
         Assert.Equal([tls.Scratch["1.p7m"]], Directory.GetFiles(tls.Scratch.Folder, "*.p7m"));
+    }
+
+    [Fact]
+    public async Task A_new_connection_does_not_join_one_whose_entries_have_other_ids()
+    {
+        File.WriteAllText(tls.Scratch["password"], "open sesame");
+        string[] before = await _admin.ListAsync("sas");
+        foreach (string name in new[] { "wide", "waiting" })
+        {
+            Assert.Equal(new Ending(1, "", $"esp: the gateway has a connection \"{name}\" already\n"),
+                await EspProcess.RunAsync("connection", "create", name, tls.Scratch["3.p7m"],
+                    "--config", tls.Scratch["esp.json"], "--password-file", tls.Scratch["password"],
+                    "--local", "198.18.0.0/24", "--remote", "198.19.4.0/24",
+                    "--local-address", "198.18.1.1", "--remote-address", "198.18.128.1"));
+        }
+        Assert.Equal(before, await _admin.ListAsync("sas"));
+    }
+
+    [Fact]
+    public async Task The_SAs_of_an_administrators_policy_are_locked_with_it()
+    {
+        await _admin.PutAsync("policies", APolicy($"'id': 'laid', 'connection': 'laid', 'priority': 99, {OfB}"));
+        await _admin.PutAsync("sas", AnSa("'id': 'laid', 'connection': 'laid', 'spi': 4001"));
+        Assert.Equal(200, (await _b.AskAsync("GET", "sas/laid")).Status);
+        Assert.Equal(403, (await _b.AskAsync("DELETE", "sas/laid")).Status);
+        Assert.Equal("id", await RefusedAsync("sas/laid", AnSa("'id': null, 'connection': 'secret', 'spi': 4002")));
+        Assert.Equal("connection", await RefusedAsync("sas/x", AnSa("'id': null, 'connection': 'laid', 'spi': 4002")));
+    }
+
+    [Fact]
+    public async Task An_SA_that_follows_the_inner_destination_reaches_no_others_group_or_SPI()
+    {
+        JsonNode policy = APolicy($"'id': 'group', 'connection': 'group', {OfB}, 'remote': ['233.252.0.0/24']");
+        JsonNode sa = AnSa("'id': 'group', 'connection': 'group', 'spi': 5001, 'source': '198.18.0.130'");
+        await _b.PutAsync("policies", policy);
+        await _b.PutAsync("sas", sa);
+        Assert.Equal("mode", await RefusedAsync("sas/group", sa.With("'mode': 'transport'")));
+        Assert.Equal("preserve", await RefusedAsync("sas/group", sa.With("'mode': null, 'preserve': 'both'")));
+        await _b.PutAsync("policies", policy.With("'remote': ['198.19.9.0/24']"));
+        await _b.PutAsync("sas", sa);
+        Assert.Equal("remote", await RefusedAsync("policies/group", policy.With("'remote': ['224.0.0.0/3']")));
+        Assert.Equal(409,
+            (await _admin.AskAsync("PUT", "sas/a", AnSa("'spi': 5001, 'destination': '198.19.9.1'"))).Status);
+    }
+
+    [Fact]
+    public async Task A_certificate_that_expires_is_refused_on_an_open_connection()
+    {
+        using var issuer = X509Certificate2.CreateFromPemFile(tls.Scratch["ca.crt"], tls.Scratch["ca.key"]);
+        using X509Certificate2 model = X509CertificateLoader.LoadCertificateFromFile(tls.Scratch["b.crt"]);
+        var request = new CertificateRequest(model.SubjectName, model.PublicKey, HashAlgorithmName.SHA256);
+        foreach (X509Extension extension in model.Extensions)
+            request.CertificateExtensions.Add(extension);
+        File.Copy(tls.Scratch["b.key"], tls.Scratch["brief.key"]);
+
+        // On a slow machine it may expire before the handshake, and the next one lasts longer.
+        for (int seconds = 2; ; seconds *= 2)
+        {
+            DateTimeOffset end = DateTimeOffset.UtcNow.AddSeconds(seconds);
+            using X509Certificate2 brief = request.Create(issuer, issuer.NotBefore, end, [1]);
+            File.WriteAllText(tls.Scratch["brief.crt"], brief.ExportCertificatePem());
+            using HttpClient client = tls.As("brief");
+            Reply reply;
+            try
+            {
+                reply = await client.AskAsync("GET", "health");
+            }
+            catch (HttpRequestException) when (seconds < 16)
+            {
+                continue;
+            }
+            for (; reply.Status == 200; reply = await client.AskAsync("GET", "health"))
+            {
+                Assert.True(DateTimeOffset.UtcNow < end + EspProcess.Patience, "it never expired");
+                await Task.Delay(50, Cancel);
+            }
+            Assert.Equal(403, reply.Status);
+            Assert.Contains("expired", reply.Text);
+            return;
+        }
+    }
+
+    /// <summary>The field for which tenant b may not put the entry.</summary>
+    private async Task<string?> RefusedAsync(string path, JsonNode entry)
+    {
+        Reply reply = await _b.AskAsync("PUT", path, entry);
+        Assert.Equal(403, reply.Status);
+        return (string?)reply.Body["field"];
     }
 
     /// <summary>Null at the end of the stream.</summary>

@@ -77,6 +77,23 @@ public sealed class DurabilityTests : IDisposable
             await restored.Http.ListAsync("sas", "lastSequence"));
     }
 
+    [Fact]
+    public async Task A_restore_refuses_an_SA_whose_counters_are_nowhere()
+    {
+        File.WriteAllText(_scratch["word"], "open sesame");
+        string[] options = [_scratch["backup"], "--config", _scratch["esp.json"], "--password-file", _scratch["word"]];
+        string[] restore = ["restore", .. options, "--force"];
+        using (await StartAsync(AGateway().With("sas", AnSa(), AnSa("'id': 'b'"))))
+            Assert.Equal(0, (await EspProcess.RunAsync(["backup", .. options])).Status);
+        (await StartAsync(AGateway().With("sas", AnSa(), AnSa("'id': 'b', 'spi': 4098")))).Dispose();
+        Assert.Equal(0, (await EspProcess.RunAsync(restore)).Status);
+
+        File.Delete(_scratch["state/sa-state"]);
+        Assert.Matches("of 1 SA, .*: \"b\"; .*--new-sas\n$", (await EspProcess.RunAsync(restore)).Errors);
+        Assert.False(File.Exists(_scratch["state/sa-state"]));
+        Assert.Equal(0, (await EspProcess.RunAsync([.. restore, "--new-sas"])).Status);
+    }
+
     private static JsonNode Policies(params (string Id, int Priority)[] policies) => AGateway().With("policies",
         [.. policies.Select(policy => APolicy($"'id': '{policy.Id}', 'priority': {policy.Priority}"))]);
 

@@ -42,6 +42,12 @@ public sealed class TlsGateway : IAsyncLifetime
         return ValueTask.CompletedTask;
     }
 
+    internal async Task RestartAsync()
+    {
+        Admin.Dispose();
+        Admin = await RunningGateway.StartAsync(Scratch["esp.json"]);
+    }
+
     internal static async Task CertAsync(params string[] arguments)
     {
         Ending ending = await EspProcess.RunAsync(["cert", .. arguments]);

@@ -14,7 +14,8 @@ internal sealed record ChangeView(Operation Op, EntryKind Kind,
     [property: Description("A put may give it in the value instead.")] string? Id = null,
     [property: Description("For a put: an Sa, Policy, Route or Neighbor, as the kind says.")] JsonObject? Value = null,
     [property: Description("As the header: the ETag that the entry must have, or *.")] string? IfMatch = null,
-    [property: Description("As the header: * if there must be no such entry.")] string? IfNoneMatch = null);
+    [property: Description("As the header: * if there must be no such entry.")] string? IfNoneMatch = null,
+    [property: Description("For a put: no entry may name its connection yet.")] bool? IfNewConnection = null);
 
 internal sealed record TransactionReply([property: Description("The number of changes.")] int Applied);
 
