@@ -48,7 +48,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         sa->HiddenIn = current;
         bool continues = Continues(sa, before);
         if (continues && sa->State != before->State)
-            _resized.Add(((nint)sa->State, (nint)before->State));
+            _resized.Push(((nint)sa->State, (nint)before->State));
         Index.Add(sa);
         if (!sa->IsOutbound)
         {
