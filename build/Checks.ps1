@@ -31,6 +31,8 @@ function Invoke-Linters {
     foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'tests/standin') {
         Invoke-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
     }
+    # No test builds the benchmarks, so nothing else would show that they still compile.
+    Invoke-Linter 'Esp.Benchmarks' 'dotnet', 'build', 'bench/Esp.Benchmarks', '-c', 'Release', '-v', 'quiet'
     Invoke-Linter 'shellcheck' (@('shellcheck') + $scripts)
     Invoke-Linter 'flake8' $Python, '-m', 'flake8'
     Invoke-Linter 'mypy' $Python, '-m', 'mypy'

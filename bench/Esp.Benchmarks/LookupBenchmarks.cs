@@ -8,7 +8,7 @@ namespace Esp.Benchmarks;
 
 /// <summary>Lookups for each packet of a burst whose tunnels are taken at random.</summary>
 [MemoryDiagnoser]
-public unsafe class LookupBenchmarks
+public unsafe class LookupBenchmarks : IDisposable
 {
     private const int Bursts = 4096;
 
@@ -54,7 +54,12 @@ public unsafe class LookupBenchmarks
     }
 
     [GlobalCleanup]
-    public void Cleanup() => _gateway.Dispose();
+    public void Dispose()
+    {
+        _gateway?.Dispose();
+        _gateway = null!;
+        GC.SuppressFinalize(this);
+    }
 
     [Benchmark(OperationsPerInvoke = Burst.Size)]
     public nint Policy()
