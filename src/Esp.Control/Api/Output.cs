@@ -24,6 +24,8 @@ internal static class Output
 
     public static string Spi(uint spi) => $"0x{spi:x8}";
 
+    public static string? Name(in Name name) => name[0] == 0 ? null : name.ToString();
+
     public static string? Address(Address address) => address.IsNone ? null : address.ToString();
 
     public static NumberOrText Range(int first, int last) => first == last ? new(first) : new($"{first}-{last}");

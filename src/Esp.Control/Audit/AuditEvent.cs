@@ -16,6 +16,12 @@ internal sealed record AuditEvent
     [Description("The SA's id, where one is known.")]
     public string? Sa { get; init; }
 
+    [Description("For sa-needed.")]
+    public string? Policy { get; init; }
+
+    [Description("For sa-needed.")]
+    public string? Connection { get; init; }
+
     [Description("Absent, like sequence, for a fragment that does not hold the ESP header.")]
     public string? Spi { get; init; }
 
@@ -24,6 +30,14 @@ internal sealed record AuditEvent
     public string? Source { get; init; }
 
     public string? Destination { get; init; }
+
+    [Description("For sa-needed, whose addresses and ports are those of the clear packet.")]
+    public int? Protocol { get; init; }
+
+    [Description("For nat-mapping, and for sa-needed if the packet shows ports.")]
+    public int? SourcePort { get; init; }
+
+    public int? DestinationPort { get; init; }
 
     [Description("IPv6 only.")]
     public uint? FlowLabel { get; init; }
@@ -36,13 +50,20 @@ internal sealed record AuditEvent
 
     public static AuditEvent From(in EventRecord record)
     {
-        bool hasHeader = record is not { Kind: EventKind.Fragment, Spi: 0, Sequence: 0 };
+        bool hasHeader =
+            record is not ({ Kind: EventKind.Fragment, Spi: 0, Sequence: 0 } or { Kind: EventKind.SaNeeded });
+        bool hasPorts = (record.SourcePort | record.DestinationPort) != 0;
         return new AuditEvent
         {
             Time = DateTime.UnixEpoch.AddTicks(record.UnixNanoseconds / TimeSpan.NanosecondsPerTick)
                 .ToString(TimeFormat, CultureInfo.InvariantCulture),
             Event = record.Kind,
-            Sa = record.Sa[0] == 0 ? null : record.Sa.ToString(),
+            Sa = Output.Name(record.Sa),
+            Policy = Output.Name(record.Policy),
+            Connection = Output.Name(record.Connection),
+            Protocol = record.Kind == EventKind.SaNeeded ? record.Protocol : null,
+            SourcePort = hasPorts ? record.SourcePort : null,
+            DestinationPort = hasPorts ? record.DestinationPort : null,
             Spi = hasHeader ? Output.Spi(record.Spi) : null,
             Sequence = hasHeader ? record.Sequence : null,
             Source = Output.Address(record.Source),

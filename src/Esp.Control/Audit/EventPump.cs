@@ -27,6 +27,7 @@ internal sealed class EventPump(Gateway gateway, AuditFile file, EventSubscriber
             foreach (Grant grant in events.Length == 0 ? [] : subscribers.Grants)
                 await PublishWithinAsync(grant, events).WaitAsync(stop);
             stop.ThrowIfCancellationRequested();
+            await gateway.Datagrams.PumpAsync(gateway.Dataplane).WaitAsync(stop);
         }
     }
 
@@ -36,8 +37,10 @@ internal sealed class EventPump(Gateway gateway, AuditFile file, EventSubscriber
         {
             var reach = new Reach(tables, grant);
             // The id may have passed to another client since the event.
-            return events.Where(each => each.Sa is not null && reach.Find(EntryKind.Sa, each.Sa) is Sa sa
-                && Output.Spi(sa.Settings.Spi) == each.Spi).ToList();
+            return events.Where(each => each.Sa is not null
+                ? reach.Find(EntryKind.Sa, each.Sa) is Sa sa && Output.Spi(sa.Settings.Spi) == each.Spi
+                : each.Policy is not null && reach.Find(EntryKind.Policy, each.Policy) is Policy policy
+                    && policy.Connection == each.Connection).ToList();
         });
         // The rate limit counts everybody's events.
         foreach (AuditEvent each in own)

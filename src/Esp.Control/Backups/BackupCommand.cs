@@ -44,7 +44,7 @@ internal static class BackupCommand
         Facts facts;
         using (Store store = Store.Open(file.Settings, isOwner: false, take: row =>
         {
-            rows.Add(new BackupRow(Words.Kinds[row.Kind], row.Id, Words.Owners[row.Origin.Owner],
+            rows.Add(new BackupRow(row.KindWord, row.Id, Words.Owners[row.Origin.Owner],
                 row.Origin.Grant?.Text, row.Origin.Place, row.Text.ToArray()));
             stored.Take(row);
         }))

@@ -92,7 +92,7 @@ internal static class RestoreCommand
             + "; give each a key that was never used, and restore with --new-sas");
     }
 
-    private static Row ToRow(BackupRow row) => new(Words.Kinds.Parse(row.Kind), row.Id,
+    private static Row ToRow(BackupRow row) => Row.Of(row.Kind, row.Id,
         new Origin(Words.Owners.Parse(row.Owner), row.Grant is null ? null : Grant.Parse(row.Grant), row.Place, 0),
         row.Text);
 

@@ -17,8 +17,8 @@ internal static partial class PortReader
         foreach (Field item in field.OneOrMore(GatewaySpec.MaxPorts))
         {
             Members port = item.Object(
-                "name", "side", "device", "mac", "addresses", "mtu", "vlan", "offload", "registers");
-            ports.Add(ReadOffload(port, ReadPort(port, ports), folder));
+                "name", "side", "device", "mac", "addresses", "mtu", "vlan", "offload", "registers", "hostInterface");
+            ports.Add(ReadHostInterface(port, ReadOffload(port, ReadPort(port, ports), folder), ports));
         }
         return field.Document.ProblemCount == problems ? ports : [];
     }
@@ -62,6 +62,21 @@ internal static partial class PortReader
         return port with { Offload = offload, Registers = registers };
     }
 
+    private static Port ReadHostInterface(Members members, Port port, List<Port> earlier)
+    {
+        if (members["hostInterface"] is not { } field || field.String(LongText.MaxBytes) is not { } name)
+            return port;
+        if (!InterfaceName().IsMatch(name))
+            field.Refuse("must be the name for a new interface: up to 15 letters, digits, - and _, such as \"esp0\"");
+        else if (port.Side == Side.Protected)
+            field.Refuse("is for unprotected ports, where IKE passes");
+        else if (port.Addresses.Count == 0)
+            field.Refuse("needs a port that has addresses");
+        else if (earlier.Find(other => other.HostInterface == name) is { } owner)
+            field.Refuse($"is the host interface of ports[{owner.Index}] too");
+        return port with { HostInterface = name };
+    }
+
     private static List<Prefix> ReadAddresses(Field? field, List<Port> sameSide)
     {
         List<Prefix> addresses = [];
@@ -99,4 +114,7 @@ internal static partial class PortReader
 
     [GeneratedRegex(@"^(?<domain>[0-9a-fA-F]{4,8}:)?[0-9a-fA-F]{2}:[0-9a-fA-F]{2}\.[0-7]$")]
     private static partial Regex PciAddress();
+
+    [GeneratedRegex(@"^[A-Za-z][A-Za-z0-9_-]{0,14}\z")]
+    private static partial Regex InterfaceName();
 }

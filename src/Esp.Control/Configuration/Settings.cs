@@ -42,6 +42,9 @@ internal sealed record Port(
     /// <summary>Of its FPGA core; empty without one.</summary>
     public string Registers { get; init; } = "";
 
+    /// <summary>The TAP by which its IKE reaches the kernel; empty for none.</summary>
+    public string HostInterface { get; init; } = "";
+
     public bool Reaches(Address address) => Addresses.Any(own => own.Contains(address));
 }
 

@@ -1,7 +1,7 @@
 namespace Esp.Control;
 
 /// <summary>Whose an entry is. A reload touches only the file's. Stored as a word, so more can be added.</summary>
-internal enum Owner : byte { File, Rest }
+internal enum Owner : byte { File, Rest, Ike, Group }
 
 /// <summary>Where an entry came from.</summary>
 /// <param name="Grant">The blocks of the tenant that put it; null for an administrator and for the file.</param>

@@ -54,13 +54,26 @@ internal sealed class Ownership(Tables tables)
         return (plan.Rows, plan.Displaced);
     }
 
+    /// <summary>What keys itself changes only its own entries, so it cannot undo an operator's.</summary>
+    public static void RefuseTrespass(Tables tables, IEnumerable<Change> changes, Owner owner)
+    {
+        foreach (Change change in owner == Owner.Rest ? [] : changes)
+        {
+            if (tables.Find(change.Kind, change.Id) is { } old && old.Origin.Owner != owner)
+            {
+                throw change.Refusal(StatusCodes.Status409Conflict, "id", $"{Words.Kinds[old.Kind]}/"
+                    + $"{SafeText.Show(old.Id)} has the owner \"{Words.Owners[old.Origin.Owner]}\"");
+            }
+        }
+    }
+
     /// <summary>Gives each new entry of a request its origin. Call before the changes are made.</summary>
-    public void Assign(IEnumerable<Change> changes, Grant? grant, Store store)
+    public void Assign(IEnumerable<Change> changes, Caller caller, Store store)
     {
         foreach (Entry entry in changes.Select(change => change.Value).OfType<Entry>())
         {
             long number = store.NextNumber();
-            entry.Origin = new Origin(Owner.Rest, grant, KeptPlace(entry) ?? number, number);
+            entry.Origin = new Origin(caller.Owner, caller.Grant, KeptPlace(entry) ?? number, number);
         }
     }
 

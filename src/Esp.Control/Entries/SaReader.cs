@@ -16,7 +16,7 @@ internal static class SaReader
         "senderId", "resync",
 
         // What a reply adds is passed over, so that a reply with its keys filled in can be put back.
-        "owner", "state", "counters", "lastSequence", "ageSeconds", "pathMtu", "engine", "fallback",
+        "owner", "state", "counters", "lastSequence", "ageSeconds", "idleSeconds", "pathMtu", "engine", "fallback",
     ];
 
     public static Sa? Read(Field value, string? id, EntryReader context)

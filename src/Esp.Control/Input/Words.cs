@@ -24,7 +24,7 @@ internal static class Words
     public static readonly Vocabulary<CryptoChoice> Engines = new("auto", "vaes", "intrinsics");
     public static readonly Vocabulary<Spreading> Spreadings = new("turns", "rings");
     public static readonly Vocabulary<PortOffload> Offloads = new("none", "inline", "fpga");
-    public static readonly Vocabulary<Owner> Owners = new("file", "rest");
+    public static readonly Vocabulary<Owner> Owners = new("file", "rest", "ike", "group");
     public static readonly Vocabulary<Operation> Operations = new("put", "delete");
     public static readonly Vocabulary<EntryKind> Kinds = new("sas", "policies", "routes", "neighbors");
 
@@ -32,7 +32,8 @@ internal static class Words
         new("missing", "active", "soft-expired", "expired", "exhausted");
 
     public static readonly Vocabulary<EventKind> Events = new("no-sa", "fragment", "sequence-overflow", "replay",
-        "integrity", "soft-lifetime", "hard-lifetime", "sequence-warning", "resynchronized", "path-mtu");
+        "integrity", "soft-lifetime", "hard-lifetime", "sequence-warning", "resynchronized", "path-mtu", "sa-needed",
+        "nat-mapping");
 
     public static readonly JsonConverter[] All =
     [

@@ -5,7 +5,20 @@ namespace Esp.Control;
 /// An entry's JSON as its owner gave it. Under <see cref="Owner.File"/> the row says that REST has deleted the file's
 /// entry, and this is that entry's <see cref="Fingerprint"/>.
 /// </param>
-internal sealed record Row(EntryKind Kind, string Id, Origin Origin, Memory<byte> Text);
+internal sealed record Row(EntryKind Kind, string Id, Origin Origin, Memory<byte> Text)
+{
+    private const string Documents = "documents";
+
+    /// <summary>It holds one of the <see cref="StoredDocuments"/>, and <see cref="Kind"/> means nothing.</summary>
+    public bool IsDocument { get; init; }
+
+    /// <summary>As the store and backups write it.</summary>
+    public string KindWord => IsDocument ? Documents : Words.Kinds[Kind];
+
+    public static Row Of(string kindWord, string id, Origin origin, Memory<byte> text) => kindWord == Documents
+        ? new(default, id, origin, text) { IsDocument = true }
+        : new(Words.Kinds.Parse(kindWord), id, origin, text);
+}
 
 /// <summary>What one commit does to the rows.</summary>
 internal sealed class RowChanges

@@ -184,7 +184,7 @@ internal sealed class Store : IDisposable
                 grants[digest] = grant.Digest == digest ? grant : throw new InvalidDataException("a grant is changed");
             }
             var origin = new Origin(Words.Owners.Parse(owner), grant, place, number);
-            yield return new Row(Words.Kinds.Parse(kind), id, origin, text);
+            yield return Row.Of(kind, id, origin, text);
         }
     }
 
@@ -199,7 +199,7 @@ internal sealed class Store : IDisposable
         foreach (Row row in changes.Added)
         {
             (long number, long place) = (row.Origin.Row, row.Origin.Place);
-            (string kind, string owner) = (Words.Kinds[row.Kind], Words.Owners[row.Origin.Owner]);
+            (string kind, string owner) = (row.KindWord, Words.Owners[row.Origin.Owner]);
             string digest = row.Origin.Grant?.Digest ?? "";
             insert.With(number).With(kind).With(row.Id).With(owner).With(place).With(digest)
                 .With(_cipher.Seal(row.Text.Span, Label(number, kind, row.Id, owner, place, digest))).Run();

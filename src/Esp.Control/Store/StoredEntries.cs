@@ -13,9 +13,16 @@ internal sealed class StoredEntries(Settings settings)
     /// <summary>Tenants' SAs and routes that the settings no longer allow. They must not stop a start.</summary>
     public List<(EntryKind Kind, string Id, Origin Origin)> Unsuited { get; } = [];
 
+    public StoredDocuments Documents { get; } = new();
+
     /// <summary>Wipes an entry's text.</summary>
     public void Take(Row row)
     {
+        if (row.IsDocument)
+        {
+            Documents.Keep(row);
+            return;
+        }
         if (row.Origin.Owner == Owner.File)
         {
             Deletions.Add(row);

@@ -31,6 +31,7 @@ internal static class ConfigureMessage
             spec.Device = new LongText(port.Device);
             (spec.Side, spec.Mac, spec.Mtu, spec.Vlan) = (port.Side, port.Mac, port.Mtu, port.Vlan);
             (spec.Offload, spec.Registers) = (port.Offload, new LongText(port.Registers));
+            spec.HostInterface = new Name(port.HostInterface);
             foreach (Prefix address in port.Addresses)
                 spec.Addresses[spec.AddressCount++] = address;
         }

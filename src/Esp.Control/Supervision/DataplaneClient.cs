@@ -55,7 +55,7 @@ internal sealed class DataplaneClient(Socket socket) : IDisposable
 
     public void Dispose() => _stream.Dispose();
 
-    private static byte[] Bytes<T>(T[] items) where T : struct => MemoryMarshal.AsBytes(items.AsSpan()).ToArray();
+    public static byte[] Bytes<T>(T[] items) where T : struct => MemoryMarshal.AsBytes(items.AsSpan()).ToArray();
 
     private async Task<(MessageHeader, byte[])> ExchangeAsync(Request request, ReadOnlyMemory<byte> body)
     {

@@ -1,3 +1,4 @@
+using System.Collections.ObjectModel;
 using static Microsoft.AspNetCore.Http.StatusCodes;
 
 namespace Esp.Control;
@@ -34,6 +35,7 @@ internal sealed class Gateway : IDisposable
         var stored = new StoredEntries(Settings);
         _store = Store.Open(Settings, stored.Take);
         (_staleRows, _displaced) = _ownership.Merge(stored, _store);
+        Documents = stored.Documents;
     }
 
     public Settings Settings { get; }
@@ -41,6 +43,10 @@ internal sealed class Gateway : IDisposable
     public EntryReader Reader { get; }
 
     public ChangeLog Log { get; }
+
+    public StoredDocuments Documents { get; }
+
+    public Datagrams Datagrams { get; } = new();
 
     public IReadOnlyList<int> Cores => _installer.Cores;
 
@@ -75,38 +81,19 @@ internal sealed class Gateway : IDisposable
     public string TagOf(Entry entry) => Fingerprint.Tag(entry, _store.TagKey);
 
     /// <exception cref="RefusalException">The caller may not, or a precondition does not hold.</exception>
-    public Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested) => InTurnAsync(async () =>
+    public Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested) =>
+        InTurnAsync(() => CommitInTurnAsync(caller, requested, ReadOnlyDictionary<string, byte[]?>.Empty));
+
+    /// <summary>Commits what a plan makes of the tables, which do not change meanwhile.</summary>
+    /// <exception cref="RefusalException">Also for a conflict.</exception>
+    public Task<Outcome> CommitAsync(Caller caller, Action<Tables, Batch> plan) => InTurnAsync(async () =>
     {
-        RefuseUnlessReady();
-        var reach = new Reach(_tables, caller.Grant);
-        TenantRules? rules = caller.Grant is { } grant ? new(_tables, grant, Settings.Ports) : null;
-        // To delete what is out of reach is to delete what is not there.
-        List<Change> changes = [.. requested.Where(change => change.Value is not null
-            || _tables.Find(change.Kind, change.Id) is not { } old || reach.Holds(old))];
-        changes.ForEach(change => rules?.Vet(change));
-        foreach (Change change in requested)
-        {
-            if (change.Condition?.Fault(reach.Find(change.Kind, change.Id) is { } old ? TagOf(old) : null)
-                is var (field, cause))
-            {
-                throw change.Refusal(Status412PreconditionFailed, field, cause);
-            }
-            if (change.NeedsNewConnection && Tables.ConnectionOf(change.Value) is { } name
-                && _tables.Connection(name) is not null)
-            {
-                throw change.Refusal(Status412PreconditionFailed, "connection", "is in use already");
-            }
-        }
-        _ownership.Assign(changes, caller.Grant, _store);
-        using var transaction = new Transaction(_tables, changes);
-        if (transaction.Conflicts.Count == 0)
-        {
-            rules?.VetEndState(transaction);
-            (RowChanges rows, Action done) = _ownership.Record(transaction, _store);
-            await ApplyAsync(transaction, rows, _auditInFile, caller.Identity);
-            done();
-        }
-        return new Outcome(transaction.Existing, transaction.Conflicts);
+        using var batch = new Batch(Reader);
+        plan(_tables, batch);
+        Outcome outcome = await CommitInTurnAsync(caller, batch.Changes, batch.Documents);
+        return outcome.Conflicts is [var conflict, ..]
+            ? throw new RefusalException(Status409Conflict, "", $"{conflict}")
+            : outcome;
     });
 
     /// <summary>Makes the file's entries equal to these, all or none. Gives the number of changes.</summary>
@@ -146,6 +133,43 @@ internal sealed class Gateway : IDisposable
         _turn.Wait();
         _writer.Dispose();
         _store.Dispose();
+    }
+
+    private async Task<Outcome> CommitInTurnAsync(
+        Caller caller, IReadOnlyList<Change> requested, IReadOnlyDictionary<string, byte[]?> documents)
+    {
+        RefuseUnlessReady();
+        var reach = new Reach(_tables, caller.Grant);
+        TenantRules? rules = caller.Grant is { } grant ? new(_tables, grant, Settings.Ports) : null;
+        // To delete what is out of reach is to delete what is not there.
+        List<Change> changes = [.. requested.Where(change => change.Value is not null
+            || _tables.Find(change.Kind, change.Id) is not { } old || reach.Holds(old))];
+        changes.ForEach(change => rules?.Vet(change));
+        foreach (Change change in requested)
+        {
+            if (change.Condition?.Fault(reach.Find(change.Kind, change.Id) is { } old ? TagOf(old) : null)
+                is var (field, cause))
+            {
+                throw change.Refusal(Status412PreconditionFailed, field, cause);
+            }
+            if (change.NeedsNewConnection && Tables.ConnectionOf(change.Value) is { } name
+                && _tables.Connection(name) is not null)
+            {
+                throw change.Refusal(Status412PreconditionFailed, "connection", "is in use already");
+            }
+        }
+        Ownership.RefuseTrespass(_tables, changes, caller.Owner);
+        _ownership.Assign(changes, caller, _store);
+        using var transaction = new Transaction(_tables, changes);
+        if (transaction.Conflicts.Count == 0)
+        {
+            rules?.VetEndState(transaction);
+            (RowChanges rows, Action done) = _ownership.Record(transaction, _store);
+            done += Documents.Record(caller.Owner, documents, rows, _store);
+            await ApplyAsync(transaction, rows, _auditInFile, caller.Identity);
+            done();
+        }
+        return new Outcome(transaction.Existing, transaction.Conflicts);
     }
 
     /// <summary>For a step after the store has taken a change: the next dataplane starts with the change.</summary>

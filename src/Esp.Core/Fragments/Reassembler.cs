@@ -118,7 +118,7 @@ internal sealed unsafe class Reassembler
     private bool NeedsJoining(Packet* first) => _pipeline.Ingress.IsOurs(first) || (!first->Has(PacketTraits.Decrypted)
         && (_pipeline.Gateway.Ports[first->Port]->Side == Side.Protected
             ? _pipeline.Outbound.UsesTransportMode(first)
-            : _pipeline.Inbound.HasSa(first)));
+            : _pipeline.Inbound.HasSa(first) || _pipeline.Gateway.Listeners.Want(first)));
 
     private void Join(Datagram* datagram)
     {

@@ -7,6 +7,7 @@ internal sealed unsafe class Opener(Pipeline pipeline)
 {
     private const int NotEct = 0, Ect1 = 1, Ect0 = 2, CongestionExperienced = 3;
 
+    private readonly SaIndex _sas = pipeline.Gateway.Sas.Index;
     private readonly Packet* _inner = pipeline.Gateway.Heap.Allocate<Packet>(Burst.Size);
 
     public void Finish(Burst* burst)
@@ -15,6 +16,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         Arrival* arrival = burst->Arrivals, end = arrival + burst->ArrivalCount;
         burst->ArrivalCount = 0;
         ulong accepted = Commit(arrival, end);
+        if (_sas.InUdp > 0)
+            pipeline.KeyingEvents.WatchMappings(arrival, end, accepted);
         int count = 0;
         while (arrival < end)
         {

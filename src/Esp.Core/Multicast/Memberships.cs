@@ -22,7 +22,7 @@ internal struct Membership
 }
 
 /// <summary>
-/// The groups that inbound SAs and neighbour discovery need. The control thread says which are wanted, and
+/// The groups that inbound SAs, listeners and neighbour discovery need. The control thread says which are wanted, and
 /// <see cref="GroupReports"/> tells the routers.
 /// </summary>
 internal sealed unsafe class Memberships
@@ -54,9 +54,16 @@ internal sealed unsafe class Memberships
     public void Acquire(Sa* sa)
     {
         Address group = sa->Settings.Destination;
+        sa->Membership = Acquire(group, sa->Lookup == SaLookup.SpiDestinationSource ? sa->Settings.Source : default);
+        if (sa->Membership == 0 && !group.IsNone && group.IsMulticast)
+            throw new InsufficientMemoryException($"at most {Capacity} groups and sources can be received");
+    }
+
+    /// <summary>One more than the place; 0 if it is no group, or all places are taken.</summary>
+    public ushort Acquire(Address group, Address source)
+    {
         if (group.IsNone || !group.IsMulticast)
-            return;
-        Address source = sa->Lookup == SaLookup.SpiDestinationSource ? sa->Settings.Source : default;
+            return 0;
         int free = End, place = Permanent;
         for (; place < End && (_places[place].Group != group || _places[place].Source != source); place++)
         {
@@ -66,24 +73,24 @@ internal sealed unsafe class Memberships
         if (place == End)
         {
             if (free == Permanent + Capacity)
-                throw new InsufficientMemoryException($"at most {Capacity} groups and sources can be received");
+                return 0;
             _places[place = free] = new() { Group = group, Source = source, Port = -1 };
             End = Math.Max(End, place + 1);
         }
         _places[place].Holders++;
-        sa->Membership = (ushort)(place + 1);
+        return (ushort)(place + 1);
     }
 
-    public void Publish(Sa* sa, int step)
+    public void Publish(ushort membership, int step)
     {
-        if (sa->Membership != 0)
-            Interlocked.Add(ref _places[sa->Membership - 1].Published, step);
+        if (membership != 0)
+            Interlocked.Add(ref _places[membership - 1].Published, step);
     }
 
-    public void Release(Sa* sa)
+    public void Release(ushort membership)
     {
-        if (sa->Membership != 0)
-            _places[sa->Membership - 1].Holders--;
+        if (membership != 0)
+            _places[membership - 1].Holders--;
     }
 
     /// <summary>RFC 4861 7.2.1: a switch that snoops would otherwise keep solicitations from the gateway.</summary>

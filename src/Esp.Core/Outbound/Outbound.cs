@@ -95,16 +95,18 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
         else if (rule->NeedsWholeDatagram(packet))
             pipeline.Defer(ChoreKind.Collect, *packet);
         else if (rule->Action == PolicyAction.Protect)
-            Protect(packet, rule->Connection);
+            Protect(packet, rule);
         else if (rule->Action == PolicyAction.Bypass)
             pipeline.Forwarder.Bypass(packet, _gateway.NextHops.SideFor(packet->DestinationAddress));
         else
             pipeline.Drop(packet->Buffer, DropReason.Discard);
     }
 
-    private void Protect(Packet* packet, Connection* connection)
+    private void Protect(Packet* packet, Rule* rule)
     {
-        Sa* sa = Choose(connection);
+        Sa* sa = Choose(rule->Connection);
+        if (sa == null || sa->IsExpired(pipeline.Burst->Now) || sa->IsExhausted)
+            pipeline.KeyingEvents.ReportSaNeeded(packet, rule);
         if (sa == null || (sa->Has(SaTraits.Transport) && sa->Version != packet->Version))
             pipeline.Drop(packet->Buffer, DropReason.NoSa);
         else if (sa->IsExpired(pipeline.Burst->Now))

@@ -33,6 +33,7 @@ internal sealed unsafe class Gateway : IDisposable
         StaticNeighbors = new(Heap, Rcu, Paths);
         LearnedNeighbors = new(Heap, Paths);
         NextHops = new(Ports, Routes, StaticNeighbors, LearnedNeighbors);
+        (KernelLink, ControlLink, Listeners) = (new(Heap), new(Heap), new(Heap, Rcu, Sas.Memberships));
         Database = new(this);
         Monitor = new(this);
         Pipelines = [.. Enumerable.Range(0, workers).Select(index => new Pipeline(this, index, workers))];
@@ -41,6 +42,7 @@ internal sealed unsafe class Gateway : IDisposable
     }
 
     public NativeHeap Heap { get; } = new();
+    public Hashing Hashing { get; } = new();
     public PathGeneration Paths { get; } = new();
     public Rcu Rcu { get; }
     public CipherSuite Ciphers { get; }
@@ -54,6 +56,9 @@ internal sealed unsafe class Gateway : IDisposable
     public StaticNeighbors StaticNeighbors { get; }
     public LearnedNeighbors LearnedNeighbors { get; }
     public NextHops NextHops { get; }
+    public DatagramLink KernelLink { get; }
+    public DatagramLink ControlLink { get; }
+    public Listeners Listeners { get; }
     public Database Database { get; }
     public SaMonitor Monitor { get; }
     public Pipeline[] Pipelines { get; }

@@ -52,6 +52,7 @@ internal sealed unsafe class Housekeeper
     private readonly Gateway _gateway;
     private readonly NeighborResolver _neighbors;
     private readonly GroupReports _groups;
+    private readonly LocalDatagrams _datagrams;
     private readonly LocalHost _localHost;
     private readonly Reassembler _reassembler;
     private readonly Pacer _pacer;
@@ -64,7 +65,8 @@ internal sealed unsafe class Housekeeper
         (_pipeline, _gateway) = (pipeline, pipeline.Gateway);
         _neighbors = new(pipeline);
         _groups = new(pipeline);
-        _localHost = new(pipeline, _neighbors, _groups);
+        _datagrams = new(pipeline);
+        _localHost = new(pipeline, _neighbors, _groups, _datagrams);
         _reassembler = new(pipeline);
         _pacer = new(pipeline);
         _resynchronizer = new(pipeline);
@@ -80,7 +82,7 @@ internal sealed unsafe class Housekeeper
             if (!pipeline.Chores.IsEmpty)
                 return true;
         }
-        return now >= NextDue;
+        return now >= NextDue || _datagrams.HasWork;
     }
 
     /// <summary>Runs as a whole burst of the given queue, through all its stages.</summary>
@@ -93,6 +95,7 @@ internal sealed unsafe class Housekeeper
             for (int i = 0; i < ChoresAtOnce && source.Chores.TryPop(&chore); i++)
                 Do(&chore);
         }
+        _datagrams.SendWaiting();
         if (now >= NextDue)
             RunTimers(now);
         _pipeline.RunCiphers(_pipeline.OwnBurst);

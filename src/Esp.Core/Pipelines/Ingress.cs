@@ -39,7 +39,7 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
         if (_gateway.IsCapture && !isInbound)
             return true;
 
-        if (IsOurs(packet))
+        if (IsOurs(packet) || (isInbound && _gateway.Listeners.Want(packet)))
             pipeline.Defer(packet->Has(PacketTraits.Fragment) ? ChoreKind.Collect : ChoreKind.Receive, *packet);
         else if (packet->DestinationAddress.IsLinkScoped || GroupReports.IsQuery(packet))
             pipeline.Defer(ChoreKind.Receive, *packet);

@@ -1,11 +1,14 @@
 namespace Esp.Core;
 
 /// <summary>The gateway as a host: what it does with packets addressed to it. The housekeeper's.</summary>
-internal sealed unsafe class LocalHost(Pipeline pipeline, NeighborResolver neighbors, GroupReports groups)
+internal sealed unsafe class LocalHost(
+    Pipeline pipeline, NeighborResolver neighbors, GroupReports groups, LocalDatagrams datagrams)
 {
     public void Receive(Packet* packet)
     {
-        if (packet->Has(PacketTraits.Fragment) || !(packet->IsIcmp || GroupReports.IsQuery(packet)))
+        if (UdpDatagram.IsWhole(packet))
+            datagrams.Receive(packet);
+        else if (packet->Has(PacketTraits.Fragment) || !(packet->IsIcmp || GroupReports.IsQuery(packet)))
             pipeline.Drop(packet->Buffer, DropReason.NotForUs);
         else if (packet->PayloadLength < Icmp.HeaderLength
             || !Checksum.IsPayloadValid(packet->Ip, packet->Protocol, packet->Payload, packet->PayloadLength))

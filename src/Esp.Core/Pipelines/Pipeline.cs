@@ -28,6 +28,7 @@ internal sealed unsafe class Pipeline
         Chores = new(gateway.Heap, ChoreCapacity);
         Engine = gateway.Ciphers.CreateEngine();
         Auditor = new(this);
+        KeyingEvents = new(this);
         Ingress = new(this);
         Outbound = new(this);
         Sealer = new(this);
@@ -49,6 +50,7 @@ internal sealed unsafe class Pipeline
     public SpscRing<Chore> Chores { get; }
     public CipherEngine Engine { get; }
     public Auditor Auditor { get; }
+    public KeyingEvents KeyingEvents { get; }
     public Ingress Ingress { get; }
     public Outbound Outbound { get; }
     public Sealer Sealer { get; }

@@ -23,7 +23,7 @@ internal unsafe struct Port
     public int Mtu;
     public int Index;
     public Side Side;
-    public bool OffloadsUdpChecksum;
+    public bool OffloadsUdpChecksum, HasHostInterface;
 
     /// <summary>None unless the port has IPv6 addresses.</summary>
     public Address LinkLocal;

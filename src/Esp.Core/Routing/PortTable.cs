@@ -27,6 +27,7 @@ internal sealed unsafe class PortTable
                 HeaderEndMask = spec.Vlan == 0 ? 0xFFFF_0000_0000_0000 : 0xFFFF_FF0F_FFFF_0000,
                 Summary = (ulong)i << 56,
                 Side = spec.Side,
+                HasHostInterface = spec.HostInterface[0] != 0,
                 AddressCount = spec.AddressCount,
                 AddressList = spec.Addresses,
             };

@@ -16,6 +16,9 @@ internal unsafe struct Connection
     public int PacedSlot;
     public int PacedSas;
 
+    /// <summary>When a worker may next report that it lacks an SA. A race costs one event more.</summary>
+    public long NextSaNeededAt;
+
     /// <summary>The newest outbound SA that may still send; failing that the newest; failing that null.</summary>
     public readonly Sa* Choose(View view, long now)
     {

@@ -23,6 +23,9 @@ internal unsafe struct Sa
     [FieldOffset(142)] public bool IsKnownToDevices;
     [FieldOffset(144)] public SaSettings Settings;
 
+    /// <summary>When its last NAT keepalive was sent.</summary>
+    [FieldOffset(Hot - 40)] public long KeptAliveAt;
+
     /// <summary>See <see cref="SaSpec.Identity"/>.</summary>
     [FieldOffset(Hot - 32)] public UInt128 Identity;
 
@@ -77,6 +80,10 @@ internal unsafe struct Sa
     /// <summary>The sum of an outer IPv4 header after its first eight bytes.</summary>
     [FieldOffset(Hot + 100)] public uint HeaderSum;
     [FieldOffset(Hot + 104)] public CachedPath Path;
+
+    /// <summary>Inbound, in place of the path: a hash of the last NAT mapping reported, and when that was.</summary>
+    [FieldOffset(Hot + 104)] public ulong ReportedMapping;
+    [FieldOffset(Hot + 112)] public long MappingReportedAt;
 
     public byte* Key => (byte*)Unsafe.AsPointer(ref this) + sizeof(Sa);
 

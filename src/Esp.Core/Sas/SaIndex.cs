@@ -21,6 +21,9 @@ internal sealed unsafe class SaIndex
     /// <summary>Inbound SAs whose packets are addressed to a host behind the gateway.</summary>
     public int ForOtherHosts { get; private set; }
 
+    /// <summary>Inbound SAs whose packets come in UDP.</summary>
+    public int InUdp { get; private set; }
+
     public EspPorts UdpPorts { get; }
 
     /// <summary>
@@ -140,7 +143,10 @@ internal sealed unsafe class SaIndex
         if (sa->IsOutbound)
             return;
         if (sa->Has(SaTraits.Udp))
+        {
             UdpPorts.Count(sa->Settings.UdpDestinationPort, step);
+            InUdp += step;
+        }
         Address destination = sa->Settings.Destination;
         if (!destination.IsNone && !destination.IsMulticast && _ports.OwnerOf(destination) == null)
             ForOtherHosts += step;

@@ -28,6 +28,8 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
         IntegrityDrops = sa->State->IntegrityDrops,
         Sequence = SequenceOf(sa),
         AgeSeconds = (ulong)((now - sa->State->CreatedAt) / Clock.Second),
+        IdleSeconds =
+            sa->State->Packets != sa->State->QuietPackets ? 0 : (ulong)((now - sa->State->QuietSince) / Clock.Second),
         PathMtu = sa->State->PathMtuAt(now),
     };
 
@@ -48,6 +50,8 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
         Report(sa, EventKind.SequenceWarning, sa->IsOutbound && sa->State->Sent >= sa->LastSequence / 4 * 3);
         Report(sa, EventKind.SoftLifetime, IsSoftExpired(sa, now));
         Report(sa, EventKind.HardLifetime, sa->IsExpired(now));
+        if (sa->State->Packets != sa->State->QuietPackets)
+            (sa->State->QuietPackets, sa->State->QuietSince) = (sa->State->Packets, now);
         if (sa->Settings.KeepaliveSeconds > 0 && sa->IsOutbound && sa->Has(SaTraits.Udp))
             KeepAlive(sa, now);
     }
@@ -72,12 +76,10 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
     /// <summary>RFC 3948 4: only after a silence, and only on the SA that is in use.</summary>
     private void KeepAlive(Sa* sa, long now)
     {
-        SaState* state = sa->State;
-        bool isDue = now >= Clock.After(state->QuietSince, (ulong)sa->Settings.KeepaliveSeconds)
-            && !sa->IsExpired(now) && sa->Connection->Choose(gateway.View, now) == sa;
-        if (state->Packets != state->QuietPackets
-            || (isDue && Keepalives.TryPush(new(sa->Settings.Source, sa->Settings.Destination, sa->UdpPorts))))
-            (state->QuietPackets, state->QuietSince) = (state->Packets, now);
+        if (now >= Clock.After(Math.Max(sa->State->QuietSince, sa->KeptAliveAt), (ulong)sa->Settings.KeepaliveSeconds)
+            && !sa->IsExpired(now) && sa->Connection->Choose(gateway.View, now) == sa
+            && Keepalives.TryPush(new(sa->Settings.Source, sa->Settings.Destination, sa->UdpPorts)))
+            sa->KeptAliveAt = now;
     }
 }
 

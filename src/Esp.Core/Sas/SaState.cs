@@ -28,7 +28,7 @@ internal struct SaState
     /// <summary>A bit for each <see cref="EventKind"/> that has been reported.</summary>
     public int Reported;
 
-    /// <summary>For keepalives: the packet count when it was last seen to change, and that time.</summary>
+    /// <summary>The packet count when it was last seen to change, and that time.</summary>
     public ulong QuietPackets;
     public long QuietSince;
 

@@ -52,12 +52,13 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         Index.Add(sa);
         if (!sa->IsOutbound)
         {
-            Memberships.Publish(sa, 1);
+            Memberships.Publish(sa->Membership, 1);
             return;
         }
 
         // An SA that is only put again keeps its place, so that it does not take over from a newer one.
         Sa** link = continues && before->Connection == sa->Connection ? LinkTo(before) : &sa->Connection->Newest;
+        sa->Connection->NextSaNeededAt = 0;
         sa->Older = *link;
         Volatile.Write(ref *(nint*)link, (nint)sa);
     }
@@ -71,7 +72,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         if (sa->IsOutbound)
             *LinkTo(sa) = sa->Older;
         else
-            Memberships.Publish(sa, -1);
+            Memberships.Publish(sa->Membership, -1);
     }
 
     /// <summary>
@@ -90,7 +91,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     {
         var sa = (Sa*)entry;
         offloads.Detach(sa);
-        Memberships.Release(sa);
+        Memberships.Release(sa->Membership);
         if (Paced.Release(sa))
             Rcu.Synchronize();
         if (sa->State != null && --sa->State->References == 0)

@@ -10,6 +10,7 @@ internal sealed class Appliance : IDisposable
     private readonly GatewaySpec _spec;
     private readonly Name _crypto;
     private readonly Cores _cores;
+    private readonly HostPath _hostPath;
     private WorkerPool? _workers;
     private long _retryAt;
 
@@ -31,6 +32,7 @@ internal sealed class Appliance : IDisposable
         _cores.Leave();
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
+        _hostPath = new([.. Io.Devices.Select(device => device.Spec)], Gateway.KernelLink);
     }
 
     public ulong Digest { get; }
@@ -84,6 +86,7 @@ internal sealed class Appliance : IDisposable
 
     public void Dispose()
     {
+        _hostPath.Dispose();
         _workers?.Dispose();
         try
         {

@@ -95,6 +95,13 @@ internal sealed unsafe class Requests : IDisposable
                 gateway.TakeEvents(_events);
                 Append(_events.Bytes);
                 break;
+            case Request.Listen: gateway.Listeners.Set(MemoryMarshal.Cast<byte, Listener>(body)); break;
+            case Request.TakeDatagrams: gateway.ControlLink.Received.MoveTo(_reply); break;
+            case Request.SendDatagram:
+                if (body.Length - sizeof(DatagramHeader) > DatagramHeader.MaxLength || !gateway.ControlLink.ToSend
+                    .TryPush(MemoryMarshal.Read<DatagramHeader>(body), body[sizeof(DatagramHeader)..]))
+                    throw new DataplaneException("the datagram is too long, or too many wait to be sent");
+                break;
             default:
                 throw new DataplaneException($"the dataplane does not know request {(int)request}");
         }

@@ -91,6 +91,9 @@ internal struct PortSpec
 
     /// <summary>Of an FPGA core: a PCI address with its domain, or <c>unix:PATH</c> for the simulated card.</summary>
     public LongText Registers;
+
+    /// <summary>The TAP by which its IKE reaches the kernel; empty for none.</summary>
+    public Name HostInterface;
     public int AddressCount;
     public AddressList Addresses;
 

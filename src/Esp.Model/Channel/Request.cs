@@ -66,6 +66,15 @@ internal enum Request : ushort
 
     /// <summary>As <see cref="Prepare"/>, but adds to the changes that wait.</summary>
     PrepareMore,
+
+    /// <summary><see cref="Listener"/>s, in place of all earlier ones.</summary>
+    Listen,
+
+    /// <summary>No body. Replies what listeners have got: each a <see cref="DatagramHeader"/> and its data.</summary>
+    TakeDatagrams,
+
+    /// <summary>A <see cref="DatagramHeader"/> and its data, to leave by an unprotected port.</summary>
+    SendDatagram,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

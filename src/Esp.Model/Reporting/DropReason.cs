@@ -38,7 +38,7 @@ internal sealed record DropInfo(DropReason Reason, string Name, string Descripti
         new(DropReason.NotIp, "not-ip", "The frame is neither IP nor ARP."),
         new(DropReason.NoIv, "no-iv", "No fresh IVs could be recorded in the state directory."),
         new(DropReason.Unreserved, "unreserved", "No more sequence numbers could be reserved in the state directory."),
-        new(DropReason.RateLimit, "rate-limit", "More traffic than a constant-rate SA sends."),
+        new(DropReason.RateLimit, "rate-limit", "More than a constant-rate SA sends, or than the gateway takes in."),
         new(DropReason.QueueFull, "queue-full", "A transmit queue, or the queue for rare packets, is full."),
         new(DropReason.NoBuffer, "no-buffer", "No packet buffer is free."),
         new(DropReason.Device, "device", "A crypto device failed to encrypt it."),

@@ -7,6 +7,9 @@ internal enum EventKind : byte
 
     // The life of an SA.
     SoftLifetime, HardLifetime, SequenceWarning, Resynchronized, PathMtu,
+
+    // For whoever makes the keys.
+    SaNeeded, NatMapping,
 }
 
 internal struct EventRecord
@@ -16,6 +19,13 @@ internal struct EventRecord
 
     /// <summary>Empty where no SA is known.</summary>
     public Name Sa;
+
+    /// <summary>For <see cref="EventKind.SaNeeded"/>, whose addresses and ports are the clear packet's.</summary>
+    public Name Policy, Connection;
+    public byte Protocol;
+
+    /// <summary>Also for <see cref="EventKind.NatMapping"/>. Both 0 where there are none.</summary>
+    public ushort SourcePort, DestinationPort;
 
     /// <summary>Both 0 for a fragment that does not hold the ESP header.</summary>
     public uint Spi;

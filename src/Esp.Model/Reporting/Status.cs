@@ -56,7 +56,7 @@ internal struct SaStatus
 
     /// <summary>The last number sent, or the highest accepted.</summary>
     public ulong Sequence;
-    public ulong AgeSeconds;
+    public ulong AgeSeconds, IdleSeconds;
 
     /// <summary>Learned from ICMP; 0 if there is none.</summary>
     public int PathMtu;

@@ -5,7 +5,8 @@ namespace Esp.Control;
 internal sealed record PortView(
     string Name, Side Side, string Device, string Driver, string Mac, string[] Addresses, int Mtu, int Vlan,
     bool LinkUp, [property: Description("0 if unknown.")] uint SpeedMbps,
-    OffloadsView Offloads, PortCountersView Counters, PortOffload Offload, CoreCountersView? Core)
+    OffloadsView Offloads, PortCountersView Counters, PortOffload Offload, CoreCountersView? Core,
+    string? HostInterface)
 {
     public static PortView From(Port port, PortStatus status) => new(
         port.Name, port.Side, port.Device, status.Driver.ToString(), status.Mac.ToString(),
@@ -16,7 +17,8 @@ internal sealed record PortView(
         port.Offload,
         port.Offload == PortOffload.Fpga
             ? new(status.CoreSealed, status.CoreOpened, status.CoreFailed, status.CoreDropped)
-            : null);
+            : null,
+        port.HostInterface.Length == 0 ? null : port.HostInterface);
 }
 
 internal sealed record OffloadsView(bool ReceiveChecksum, bool TransmitChecksum, bool Rss);

@@ -73,6 +73,9 @@ internal sealed record SaView
     [ReadOnly(true)]
     public ulong AgeSeconds { get; init; }
 
+    [ReadOnly(true), Description("Since its last packet; absent if it has had none.")]
+    public ulong? IdleSeconds { get; init; }
+
     [ReadOnly(true), Description("Learned from ICMP; 0 if there is none.")]
     public int PathMtu { get; init; }
 
@@ -123,6 +126,7 @@ internal sealed record SaView
             Counters = new(status.Packets, status.Bytes, status.ReplayDrops, status.IntegrityDrops),
             LastSequence = status.Sequence,
             AgeSeconds = status.AgeSeconds,
+            IdleSeconds = status.Packets == 0 ? null : status.IdleSeconds,
             PathMtu = status.PathMtu,
             Engine = status.Engine.ToString(),
             Fallback = status.Fallback.ToString() is { Length: > 0 } reason ? reason : null,
