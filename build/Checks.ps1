@@ -1,6 +1,6 @@
 # Linters and test suites, and one tally of them all. A failure is counted and the run goes on.
 
-$Tally = @{ Passed = 0; Failed = 0; Skipped = 0; Lines = @() }
+$Tally = @{ Passed = 0; Failed = 0; Skipped = 0; Lines = @(); Failures = @() }
 $Reports = 'artifacts/test-results'
 
 # Runs one part of the whole and times it. A part that throws counts as one failure.
@@ -59,6 +59,10 @@ function Invoke-Suite([string[]] $Command, [string] $Report) {
         Write-Host "$skipped skipped, and with CI=true a skip is a failure" -ForegroundColor Red
         $failed, $skipped = ($failed + $skipped), 0
     }
+    foreach ($fault in (Select-Xml -Path $Report -XPath '//testcase/failure | //testcase/error')) {
+        $cause = $fault.Node.GetAttribute('message') -replace '\s+', ' ' -replace '(?<=^.{300}).+', '...'
+        $Tally.Failures += "FAILED $($fault.Node.ParentNode.GetAttribute('name')): $cause"
+    }
     $Tally.Passed += $passed
     $Tally.Failed += $failed
     $Tally.Skipped += $skipped
@@ -94,7 +98,7 @@ function Invoke-LabTests([string[]] $Arguments) {
 # Returns the exit code of the whole run.
 function Write-Summary {
     Write-Step 'Summary'
-    $Tally.Lines | Write-Host
+    $Tally.Lines + $Tally.Failures | Write-Host
     Write-Host "$($Tally.Passed) passed, $($Tally.Failed) failed, $($Tally.Skipped) skipped"
     $Tally.Failed -or -not $Tally.Passed ? 1 : 0
 }

@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Runtime.InteropServices;
+using System.Text.RegularExpressions;
 
 namespace Esp.Control.Tests;
 
@@ -27,7 +28,7 @@ internal sealed partial class EspProcess : IDisposable
             RedirectStandardOutput = true,
             RedirectStandardError = true,
         })!;
-        _errors = _process.StandardError.ReadToEndAsync();
+        _errors = ReadErrorsAsync();
     }
 
     public int Id => _process.Id;
@@ -76,4 +77,11 @@ internal sealed partial class EspProcess : IDisposable
             _process.Kill(entireProcessTree: true);
         _process.Dispose();
     }
+
+    [GeneratedRegex("^esp: dataplane.cores: core [0-9]+ is busy .*\n", RegexOptions.Multiline)]
+    private static partial Regex BusyCore();
+
+    /// <summary>Classes of tests run side by side, so it is chance whether a gateway finds its core busy.</summary>
+    private async Task<string> ReadErrorsAsync() =>
+        BusyCore().Replace(await _process.StandardError.ReadToEndAsync(), "");
 }
