@@ -4,10 +4,14 @@ function Get-NativeFolders {
     Get-Item native/*/Makefile | ForEach-Object { "native/$($_.Directory.Name)" }
 }
 
-# Changes whenever an input of the programs is edited, added or removed.
+# Changes whenever one of the files is edited, added or removed, or the SDK changes.
+function Get-FileStamp([IO.FileInfo[]] $Files) {
+    ($Files | ForEach-Object { "$($_.FullName) $($_.LastWriteTimeUtc.Ticks)" }) + (dotnet --version) -join "`n"
+}
+
 function Get-SourceStamp {
-    $inputs = @(Get-ChildItem src, native, build, artifacts/native -Recurse -File) + (Get-Item *.props, global.json)
-    ($inputs | ForEach-Object { "$($_.FullName) $($_.LastWriteTimeUtc.Ticks)" }) + (dotnet --version) -join "`n"
+    $sources = Get-ChildItem src, native, build, artifacts/native -Recurse -File
+    Get-FileStamp ($sources + (Get-Item *.props, global.json))
 }
 
 function Publish-Project([string] $Project, [string] $Output, [string[]] $Options) {

@@ -4,7 +4,7 @@ using Esp.Dataplane;
 
 [module: SkipLocalsInit]
 
-if (args is not (["--socket", _] or ["--self-test" or "--forced-self-test"]))
+if (args is not (["--socket" or "--serve", _] or ["--self-test" or "--forced-self-test"]))
 {
     Console.Error.WriteLine("usage: esp-dataplane --socket PATH\nThis is the packet path of esp; `esp run` starts it.");
     return 2;
@@ -22,7 +22,7 @@ try
         Console.WriteLine(SelfTest.Run(configuration.ToArray(), isForced: test != "--self-test"));
         return 0;
     }
-    using ChannelServer server = new(args[1]);
+    using ChannelServer server = new(args[1], isService: args[0] == "--serve");
     using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, signal =>
     {
         signal.Cancel = true;

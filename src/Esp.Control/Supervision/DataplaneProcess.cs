@@ -1,11 +1,13 @@
 using System.Diagnostics;
 using System.Net.Sockets;
 using System.Runtime.Intrinsics.X86;
+using System.Security.Cryptography;
 
 namespace Esp.Control;
 
 /// <summary>The dataplane's process: a child, or one that an earlier control plane left forwarding.</summary>
-internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
+/// <param name="isExternal">Whether it is a service of its own, which is started again whenever it exits.</param>
+internal sealed class DataplaneProcess(SocketPath socket, bool isExternal = false) : IAsyncDisposable
 {
     private static readonly TimeSpan StopPatience = TimeSpan.FromSeconds(1.5);
     private static readonly TimeSpan AnswerPatience = TimeSpan.FromSeconds(30);
@@ -15,61 +17,34 @@ internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
 
     public DataplaneClient Client => _client ?? throw new DataplaneLostException();
 
-    public int ProcessId => _process?.Id ?? 0;
+    public int ProcessId { get; private set; }
 
-    /// <summary>Attaches to a dataplane that runs with these very settings. Any other is stopped.</summary>
+    /// <summary>
+    /// Attaches to a dataplane that runs with these very settings. Any other is stopped, unless it has none yet.
+    /// </summary>
     public async Task<bool> TryAttachAsync(byte[] configure, CancellationToken stop)
     {
-        if (Connect() is not { } connection)
-            return false;
-        _client = new DataplaneClient(connection);
         try
         {
-            Greeting? greeting = await _client.HelloAsync().WaitAsync(AnswerPatience, stop);
-            _process = Find(greeting?.ProcessId ?? 0);
-            if (greeting?.ConfigurationDigest == Greeting.Digest(configure))
-                return true;
+            if (await GreetAsync(stop) is { } greeting && !(isExternal && IsReplacedOnDisk()))
+            {
+                if (greeting.ConfigurationDigest == Greeting.Digest(configure))
+                    return true;
+                if (isExternal && greeting.ConfigurationDigest == 0)
+                    return false;
+            }
         }
         catch (DataplaneLostException)
         {
-            // It was on its way out.
+            // There is none, or it was on its way out.
         }
-        catch (TimeoutException)
-        {
-            throw new FailureException($"the dataplane at {socket.Usable} does not answer; end its process first");
-        }
-        await DisposeAsync();
+        await EndAsync();
         return false;
     }
 
     /// <param name="folder">Where relative paths in a device's arguments start.</param>
-    public async Task StartAsync(string folder, CancellationToken stop)
-    {
-        string program = Program();
-        var start = new ProcessStartInfo(program, ["--socket", socket.Usable]) { WorkingDirectory = folder };
-        _process = FailureException.Guard($"cannot start {program}", () =>
-        {
-            File.Delete(socket.Usable);
-            return File.Exists(program)
-                ? CpuAffinity.WithAllCpus(() => Process.Start(start)!)
-                : throw new FileNotFoundException();
-        });
-        _isChild = true;
-
-        var waited = Stopwatch.StartNew();
-        Socket? connection;
-        while ((connection = socket.IsSocket ? Connect() : null) is null)
-        {
-            if (_process.HasExited)
-                throw new DataplaneLostException();
-            if (waited.Elapsed > AnswerPatience)
-                throw new FailureException($"{program} did not open its socket");
-            await Task.Delay(5, stop);
-        }
-        _client = new DataplaneClient(connection);
-        if (await _client.HelloAsync().WaitAsync(stop) is null)
-            throw new FailureException($"{program} is of another version than esp");
-    }
+    public Task StartAsync(string folder, CancellationToken stop) =>
+        isExternal ? AwaitServiceAsync(stop) : StartChildAsync(folder, stop);
 
     /// <summary>Says how a lost dataplane ended, as far as that is known.</summary>
     public async Task<string> DescribeEndAsync()
@@ -82,17 +57,13 @@ internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
             : $"the dataplane has stopped: it exited with status {_process.ExitCode}";
     }
 
-    /// <summary>Asks the dataplane to stop, and kills it if it does not.</summary>
+    /// <summary>Stops the dataplane, except that an external one forwards on.</summary>
     public async ValueTask DisposeAsync()
     {
-        if (_client is null || !await EndsAsync(StopAsync(_client)))
-        {
-            _process?.Kill();
-            await EndsAsync(ExitAsync());
-        }
-        _client?.Dispose();
-        _process?.Dispose();
-        (_client, _process, _isChild) = (null, null, false);
+        if (isExternal)
+            Forget();
+        else
+            await EndAsync();
     }
 
     public static string Program()
@@ -117,6 +88,103 @@ internal sealed class DataplaneProcess(SocketPath socket) : IAsyncDisposable
     }
 
     private static async Task<bool> EndsAsync(Task task) => await Task.WhenAny(task, Task.Delay(StopPatience)) == task;
+
+    private async Task StartChildAsync(string folder, CancellationToken stop)
+    {
+        string program = Program();
+        var start = new ProcessStartInfo(program, ["--socket", socket.Usable]) { WorkingDirectory = folder };
+        _process = FailureException.Guard($"cannot start {program}", () =>
+        {
+            File.Delete(socket.Usable);
+            return File.Exists(program)
+                ? CpuAffinity.WithAllCpus(() => Process.Start(start)!)
+                : throw new FileNotFoundException();
+        });
+        (_isChild, ProcessId) = (true, _process.Id);
+
+        var waited = Stopwatch.StartNew();
+        Socket? connection;
+        while ((connection = socket.IsSocket ? Connect() : null) is null)
+        {
+            if (_process.HasExited)
+                throw new DataplaneLostException();
+            if (waited.Elapsed > AnswerPatience)
+                throw new FailureException($"{program} did not open its socket");
+            await Task.Delay(5, stop);
+        }
+        _client = new DataplaneClient(connection);
+        if (await _client.HelloAsync().WaitAsync(stop) is null)
+            throw new FailureException($"{program} is of another version than esp");
+    }
+
+    private async Task AwaitServiceAsync(CancellationToken stop)
+    {
+        for (var waited = Stopwatch.StartNew(); _client is null;)
+        {
+            try
+            {
+                if (await GreetAsync(stop) is null)
+                    throw new FailureException($"the dataplane at {socket.Usable} is of another version than esp");
+            }
+            catch (DataplaneLostException)
+            {
+                Forget();
+                if (waited.Elapsed > AnswerPatience)
+                    throw new FailureException($"no dataplane listens at {socket.Usable}; see esp-dataplane.service");
+                await Task.Delay(10, stop);
+            }
+        }
+    }
+
+    /// <summary>Connects to a dataplane that is no child. Null if it is of another version.</summary>
+    private async Task<Greeting?> GreetAsync(CancellationToken stop)
+    {
+        _client = new DataplaneClient(Connect() ?? throw new DataplaneLostException());
+        try
+        {
+            Greeting? greeting = await _client.HelloAsync().WaitAsync(AnswerPatience, stop);
+            ProcessId = greeting?.ProcessId ?? 0;
+            _process = isExternal ? null : Find(ProcessId);
+            return greeting;
+        }
+        catch (TimeoutException)
+        {
+            throw new FailureException($"the dataplane at {socket.Usable} does not answer; end its process first");
+        }
+    }
+
+    /// <summary>The service leaves what sha256sum said of its program beside its socket.</summary>
+    private bool IsReplacedOnDisk()
+    {
+        try
+        {
+            return File.ReadAllText(Path.ChangeExtension(socket.Usable, "sha256")).TrimEnd().Split("  ", 2)
+                is [string sum, string program]
+                && sum != Convert.ToHexStringLower(SHA256.HashData(File.ReadAllBytes(program)));
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            return false;
+        }
+    }
+
+    /// <summary>Asks the dataplane to stop, and kills it if it does not.</summary>
+    private async Task EndAsync()
+    {
+        if (_client is null || !await EndsAsync(StopAsync(_client)))
+        {
+            _process?.Kill();
+            await EndsAsync(ExitAsync());
+        }
+        Forget();
+    }
+
+    private void Forget()
+    {
+        _client?.Dispose();
+        _process?.Dispose();
+        (_client, _process, _isChild, ProcessId) = (null, null, false, 0);
+    }
 
     private Socket? Connect() => FailureException.Guard($"cannot connect to {socket.Usable}", socket.TryConnect);
 

@@ -1,3 +1,5 @@
+using System.Net.Sockets;
+
 namespace Esp.Control;
 
 /// <summary>The state directory, held by this process alone until disposed.</summary>
@@ -9,6 +11,14 @@ internal sealed class StateDirectory : IDisposable
     private StateDirectory(string path)
     {
         Directory.CreateDirectory(path, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
+        DataplaneSocket = new SocketPath(Path.Combine(path, "dataplane.sock"));
+        if (Environment.IsPrivilegedProcess && ServiceUser.Owns(Path.Combine(path, ".")))
+            TakeFromService(path);
+        if (Environment.IsPrivilegedProcess && new DirectoryInfo(path).EnumerateFileSystemInfos()
+            .FirstOrDefault(file => file.LinkTarget is not null && ServiceUser.Owns(file.FullName)) is { } link)
+        {
+            throw new IOException($"the link {link.Name} belongs to the user esp, so root will not follow it");
+        }
         try
         {
             // FileShare.None is an flock, which the kernel releases however the process ends.
@@ -18,7 +28,6 @@ internal sealed class StateDirectory : IDisposable
         {
             throw new FailureException($"another esp run is using the state directory {path}");
         }
-        DataplaneSocket = new SocketPath(Path.Combine(path, "dataplane.sock"));
     }
 
     public SocketPath DataplaneSocket { get; }
@@ -37,5 +46,19 @@ internal sealed class StateDirectory : IDisposable
     {
         DataplaneSocket.Dispose();
         _lock.Dispose();
+    }
+
+    /// <summary>
+    /// Root must not write where the service's user can lay links, nor leave files that the service cannot open. So
+    /// the directory becomes root's, and systemd, which sees that, gives all of it back at the next start.
+    /// </summary>
+    private void TakeFromService(string path)
+    {
+        using (Socket? dataplane = DataplaneSocket.TryConnect())
+        {
+            if (dataplane is not null)
+                throw new IOException("the service is using it; first run: systemctl stop esp esp-dataplane");
+        }
+        ServiceUser.GiveToRoot(path);
     }
 }

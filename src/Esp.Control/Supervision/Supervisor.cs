@@ -13,6 +13,10 @@ internal sealed class Supervisor(Gateway gateway, DataplaneProcess process, Even
     /// <summary>Ends only by cancellation.</summary>
     public async Task RunAsync(CancellationToken stop)
     {
+        ServiceManager.Ready();
+        // The turn shows a change that hangs. A restart of the dataplane holds it for long, and is no fault of ours.
+        _ = ServiceManager.FeedWatchdogAsync(
+            () => gateway.IsReady ? gateway.ReadAsync(_ => 0) : Task.CompletedTask, stop);
         while (true)
         {
             try
@@ -25,11 +29,18 @@ internal sealed class Supervisor(Gateway gateway, DataplaneProcess process, Even
                 // A signal to the whole process group reaches both planes, and is no failure.
                 string end = await process.DescribeEndAsync();
                 stop.ThrowIfCancellationRequested();
-                Terminal.Warn($"{end}; starting it again");
+                Report($"{end}; starting it again");
                 await RestartAsync(stop);
                 gateway.IsReady = true;
+                ServiceManager.Ready();
             }
         }
+    }
+
+    private static void Report(string trouble)
+    {
+        Terminal.Warn(trouble);
+        ServiceManager.Status($"Not forwarding: {trouble}");
     }
 
     private async Task RestartAsync(CancellationToken stop)
@@ -51,7 +62,7 @@ internal sealed class Supervisor(Gateway gateway, DataplaneProcess process, Even
             {
                 string cause = error is DataplaneLostException ? await process.DescribeEndAsync() : error.Message;
                 if (cause != reported)
-                    Terminal.Warn($"{reported = cause}; trying again");
+                    Report($"{reported = cause}; trying again");
             }
         }
     }

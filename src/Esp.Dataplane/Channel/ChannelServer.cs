@@ -20,20 +20,26 @@ internal sealed unsafe partial class ChannelServer : IDisposable
     private readonly Socket _listener = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
     private readonly Requests _requests = new();
     private readonly byte* _body = Libc.Map(UsualBody);
+    private readonly bool _isService;
     private long _nextUpkeep;
     private volatile bool _isStopping;
 
-    public ChannelServer(string path)
+    /// <param name="isService">No control plane has started it, or cleared the way for its socket.</param>
+    public ChannelServer(string path, bool isService)
     {
+        _isService = isService;
         const int OwnerOnly = 0b000_111_111;
         _ = umask(OwnerOnly);
         try
         {
+            if (isService && !IsListening(path))
+                File.Delete(path);
             _listener.Bind(new UnixDomainSocketEndPoint(path));
             File.SetUnixFileMode(path, UnixFileMode.UserRead | UnixFileMode.UserWrite);
             _listener.Listen();
         }
-        catch (Exception error) when (error is SocketException or ArgumentException)
+        catch (Exception error) when (error is SocketException or ArgumentException or IOException
+            or UnauthorizedAccessException)
         {
             throw new DataplaneException($"cannot listen on {path}: {error.Message}");
         }
@@ -46,7 +52,8 @@ internal sealed unsafe partial class ChannelServer : IDisposable
 
     public void Run()
     {
-        for (long until = Clock.Now + Patience; WaitFor(_listener, SelectMode.SelectRead, until); until = Clock.Never)
+        long until = _isService ? Clock.Never : Clock.Now + Patience;
+        for (; WaitFor(_listener, SelectMode.SelectRead, until); until = Clock.Never)
         {
             using Socket client = _listener.Accept();
             try
@@ -68,6 +75,21 @@ internal sealed unsafe partial class ChannelServer : IDisposable
     {
         _listener.Dispose();
         _requests.Dispose();
+    }
+
+    private static bool IsListening(string path)
+    {
+        using Socket probe = new(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+        try
+        {
+            probe.Connect(new UnixDomainSocketEndPoint(path));
+            return true;
+        }
+        catch (SocketException error)
+            when (error.SocketErrorCode is SocketError.ConnectionRefused or SocketError.AddressNotAvailable)
+        {
+            return false;
+        }
     }
 
     [LibraryImport("libc")]
