@@ -6,6 +6,7 @@ Set-Location $PSScriptRoot
 . ./build/Programs.ps1
 . ./build/Packages.ps1
 . ./build/Compile.ps1
+. ./build/Package.ps1
 . ./build/Checks.ps1
 . ./build/Fpga.ps1
 
@@ -13,6 +14,7 @@ $Usage = @'
 Usage: ./build.sh TASK
 
   build                   Compile the gateway into artifacts/bin
+  package                 Make a .deb and a tarball in artifacts/packages
   demo                    Send traffic across two gateways in network namespaces
   demo fpga               ... with one of them on the simulated FPGA card
   test                    Run all linters and tests
@@ -47,6 +49,12 @@ function Invoke-BuildTask {
     Build-Gateway
 }
 
+function Invoke-PackageTask {
+    Install-Packages build, package
+    Build-Gateway
+    Build-Package
+}
+
 function Invoke-DemoTask([string] $Part) {
     if ($Part -notin '', 'fpga') { Stop-WithUsage }
     $parts = @($Part | Where-Object { $_ })
@@ -63,7 +71,7 @@ function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
     if ('lint' -in $parts) { Invoke-Linters; Invoke-FpgaLinters }
     if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
     if ('fpga' -in $parts) { Invoke-FpgaBenches $Arguments }
-    if ('lab' -in $parts) { Invoke-LabTests $Arguments }
+    if ('lab' -in $parts) { Invoke-Stage 'package' { Build-Package }; Invoke-LabTests $Arguments }
     exit (Write-Summary)
 }
 
@@ -97,6 +105,7 @@ $rest = [string[]] @($rest | Where-Object { $null -ne $_ })
 try {
     switch ($task) {
         'build' { Invoke-BuildTask }
+        'package' { Invoke-PackageTask }
         'demo' { Invoke-DemoTask $part }
         'test' { Invoke-TestTask $part $rest }
         'bench' { Invoke-BenchTask $part $rest }

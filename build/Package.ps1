@@ -70,15 +70,17 @@ function New-DebianPackage([string] $Root, [string] $Name, [string] $Debian, [st
     foreach ($script in 'preinst', 'postinst', 'prerm', 'postrm' | Where-Object { Test-Path "$Debian/$_" }) {
         Add-PackageFile "$Debian/$script" "$Root/DEBIAN/$script" 755
     }
-    $control = (Get-Content "$Debian/control") -notmatch '^#' -join "`n"
-    Set-Content "$Root/DEBIAN/control" $control.Replace('${version}', $version).Replace('${shlibs:Depends}', $libraries),
+    # Only the description may stay folded in a binary package.
+    $fields, $description = (Get-Content "$Debian/control") -notmatch '^#' -join "`n" -split '(?m)(?=^Description:)'
+    $fields = $fields.Replace("`n ", ' ').Replace('${version}', $version).Replace('${shlibs:Depends}', $libraries)
+    Set-Content "$Root/DEBIAN/control" "$fields$description",
         "Version: $version", 'Architecture: amd64', "Maintainer: $Maintainer",
         "Installed-Size: $((du --summarize --apparent-size --block-size=1K $Root) -replace '\s.*')"
     Invoke-Program 'chmod', '-R', 'u=rwX,go=rX,a-s', $Root
 
     # xz would save a quarter of the size, and take ten times as long.
     New-Item -ItemType Directory $PackageFolder -Force | Out-Null
-    Invoke-Program 'dpkg-deb', '--root-owner-group', '-Zgzip', '-z4', '--build', $Root,
+    Invoke-Program 'dpkg-deb', '--root-owner-group', '-Zgzip', '-z3', '--build', $Root,
         "$PackageFolder/${Name}_${version}_amd64.deb"
 }
 
@@ -136,6 +138,7 @@ function Add-Manual([string] $Root) {
     Invoke-Program "$Root/usr/bin/esp", 'man-pages', "$share/man/man1"
     Invoke-Program 'gzip', '-9nr', "$share/man"
     Add-PackageDocuments $Root esp (Add-Licenses $Root)
+    Invoke-Program 'find', $share, '-type', 'f', '-exec', 'chmod', '644', '{}', '+'
 }
 
 # The package's /usr as one folder that runs wherever it is unpacked. Its units expect that to be /usr/local.
@@ -149,7 +152,7 @@ function New-Tarball([string] $Root) {
         Set-Content $unit ((Get-Content $unit) -replace '/usr/', '/usr/local/')
     }
     Invoke-Program 'mv', "$folder/$name/share/zsh/vendor-completions", "$folder/$name/share/zsh/site-functions"
-    Invoke-Program 'tar', '--create', '--use-compress-program=gzip -4', '--owner=0', '--group=0', '--sort=name',
+    Invoke-Program 'tar', '--create', '--use-compress-program=gzip -3', '--owner=0', '--group=0', '--sort=name',
         '--mode=u=rwX,go=rX', '--exclude=lintian', "--file=$PackageFolder/$name.tar.gz", "--directory=$folder", $name
 }
 

@@ -1,15 +1,18 @@
 # The Debian 12 packages that each task needs.
 
 $demoPackages = 'python3', 'iproute2', 'ethtool', 'iputils-ping', 'iperf3', 'tcpdump'
+$packagingPackages = 'dpkg-dev', 'binutils'
 $Packages = @{
     build = 'make', 'gcc', 'clang', 'pkg-config', 'zlib1g-dev', 'libipsec-mb-dev', 'libdpdk-dev', 'dpdk',
         'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23',
-        'librte-crypto-ipsec-mb23', 'librte-crypto-openssl23'
+        'librte-crypto-ipsec-mb23', 'librte-crypto-openssl23', 'librte-net-af-xdp23'
+    package = $packagingPackages
     demo  = $demoPackages
     lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl'
     lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
-        'python3-cryptography'
+        'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
+        'curl', 'openssl', 'zsh', 'fish'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     synth = 'yosys', 'python3'

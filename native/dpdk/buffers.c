@@ -6,17 +6,27 @@
 #include <rte_mbuf_pool_ops.h>
 #include <rte_memzone.h>
 
-/* On small pages DPDK starts each buffer on a page of its own, so the headers of a whole burst fall into one cache set
- * and evict each other. Without huge pages devices see virtual addresses, so the buffers may as well be packed. */
-static struct rte_mempool *create_packed(const char *name, uint32_t count, uint16_t capacity, uint32_t cache, int node)
+static struct rte_mempool *create_empty(const char *name, uint32_t count, uint16_t capacity, uint32_t cache, int node,
+                                        unsigned flags)
 {
     struct rte_pktmbuf_pool_private sizes = {.mbuf_data_room_size = capacity};
-    struct rte_mempool *pool = rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + capacity, cache,
-                                                        sizeof sizes, node, RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+    struct rte_mempool *pool =
+        rte_mempool_create_empty(name, count, sizeof(struct rte_mbuf) + capacity, cache, sizeof sizes, node, flags);
     if (pool == NULL || rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL) != 0) {
         return NULL;
     }
     rte_pktmbuf_pool_init(pool, &sizes);
+    return pool;
+}
+
+/* On small pages DPDK starts each buffer on a page of its own, so the headers of a whole burst fall into one cache set
+ * and evict each other. Without huge pages devices see virtual addresses, so the buffers may as well be packed. */
+static struct rte_mempool *create_packed(const char *name, uint32_t count, uint16_t capacity, uint32_t cache, int node)
+{
+    struct rte_mempool *pool = create_empty(name, count, capacity, cache, node, RTE_MEMPOOL_F_NO_IOVA_CONTIG);
+    if (pool == NULL) {
+        return NULL;
+    }
     size_t bytes = (size_t)(count + 1) * (pool->header_size + pool->elt_size + pool->trailer_size);
     const struct rte_memzone *zone = rte_memzone_reserve_aligned(name, bytes, node, 0, RTE_PGSIZE_4K);
     if (zone == NULL || rte_mempool_populate_iova(pool, zone->addr, zone->iova, bytes, NULL, NULL) != (int)count) {
@@ -30,6 +40,22 @@ struct rte_mempool *esp_pool_create(const char *name, uint32_t count, uint16_t c
 {
     return rte_eal_has_hugepages() ? rte_pktmbuf_pool_create(name, count, cache, 0, capacity, numa_node)
                                    : create_packed(name, count, capacity, cache, SOCKET_ID_ANY);
+}
+
+/* The kernel takes the pool as one stretch of memory, and a NIC cannot fill a buffer that lies across two pages. */
+struct rte_mempool *esp_paged_pool_create(const char *name, uint32_t count, uint32_t cache, int numa_node)
+{
+    uint16_t capacity = RTE_PGSIZE_4K - RTE_MEMPOOL_ALIGN - sizeof(struct rte_mbuf);
+    int node = rte_eal_has_hugepages() ? numa_node : SOCKET_ID_ANY;
+    size_t bytes = (size_t)count * RTE_PGSIZE_4K;
+    struct rte_mempool *pool = create_empty(name, count, capacity, cache, node, RTE_MEMPOOL_F_NO_SPREAD);
+    const struct rte_memzone *zone = rte_memzone_reserve_aligned(name, bytes, node, 0, RTE_PGSIZE_4K);
+    if (pool == NULL || zone == NULL ||
+        rte_mempool_populate_virt(pool, zone->addr, bytes, zone->hugepage_sz, NULL, NULL) != (int)count) {
+        return NULL;
+    }
+    rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+    return pool;
 }
 
 struct rte_mbuf *esp_allocate(struct rte_mempool *pool)

@@ -39,8 +39,13 @@ void esp_port_read(uint16_t port, struct esp_port_state *state);
 void esp_port_stop(uint16_t port);
 void esp_port_close(uint16_t port);
 
+/* xdp.c. Of a kernel interface. */
+int esp_xdp_receive_queues(const char *interface);
+
 /* buffers.c */
 struct rte_mempool *esp_pool_create(const char *name, uint32_t count, uint16_t capacity, uint32_t cache, int numa_node);
+/* Each buffer, with its headers, is one page. AF_XDP needs that. */
+struct rte_mempool *esp_paged_pool_create(const char *name, uint32_t count, uint32_t cache, int numa_node);
 struct rte_mbuf *esp_allocate(struct rte_mempool *pool);
 void esp_free(struct rte_mbuf **buffers, uint32_t count);
 int esp_receive(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);

@@ -47,14 +47,19 @@ internal static class Program
 
     private static RootCommand Commands()
     {
-        var run = new Command("run", "Run the gateway until SIGTERM or Ctrl-C") { Config };
-        run.SetAction((call, _) => RunCommand.RunAsync(call.GetRequiredValue(Config)));
+        var external = new Option<bool>("--external-dataplane")
+        {
+            Description = "The dataplane is a service of its own: wait for it, and leave it forwarding at the end",
+        };
+        var run = new Command("run", "Run the gateway until SIGTERM or Ctrl-C") { Config, external };
+        run.SetAction((call, _) => RunCommand.RunAsync(call.GetRequiredValue(Config), call.GetValue(external)));
         var check = new Command("check", "Validate a configuration without running it") { Config, Json };
         check.SetAction(call => CheckCommand.Run(call.GetRequiredValue(Config), call.GetValue(Json)));
         return new RootCommand("An IPsec ESP gateway on DPDK")
         {
             run,
             check,
+            ManPages.Create(),
             SaCommands.Create(Json),
             OffloadCommands.Create(Config, Json),
             CertificateCommands.Create(Json),

@@ -5,7 +5,7 @@ namespace Esp.Control;
 /// <summary><c>esp run</c>: the gateway's life, from reading the file to stopping the dataplane.</summary>
 internal static class RunCommand
 {
-    public static async Task<int> RunAsync(string path)
+    public static async Task<int> RunAsync(string path, bool isDataplaneExternal)
     {
         using var stop = new CancellationTokenSource();
         var reloader = new Reloader(path);
@@ -15,7 +15,7 @@ internal static class RunCommand
         try
         {
             Configuration configuration = await Task.Run(() => Configuration.Load(path)).WaitAsync(stop.Token);
-            await ServeAsync(configuration, reloader, stop.Token);
+            await ServeAsync(configuration, isDataplaneExternal, reloader, stop.Token);
         }
         catch (OperationCanceledException) when (stop.IsCancellationRequested)
         {
@@ -24,7 +24,8 @@ internal static class RunCommand
         return ExitCode.Success;
     }
 
-    private static async Task ServeAsync(Configuration configuration, Reloader reloader, CancellationToken stop)
+    private static async Task ServeAsync(
+        Configuration configuration, bool isDataplaneExternal, Reloader reloader, CancellationToken stop)
     {
         Settings settings = configuration.Settings;
         // The list would keep deleted SAs and their keys.
@@ -34,7 +35,7 @@ internal static class RunCommand
         using AuditFile changes =
             AuditFile.Open(settings.Audit with { File = settings.Audit.ChangeFile }, Terminal.Warn);
         var subscribers = new EventSubscribers();
-        var process = new DataplaneProcess(state.DataplaneSocket);
+        var process = new DataplaneProcess(state.DataplaneSocket, isDataplaneExternal);
         using var gateway = new Gateway(configuration, process, new ChangeLog(changes));
         await using var api = new ApiServer(gateway, subscribers);
         try

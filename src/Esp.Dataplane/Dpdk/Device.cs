@@ -8,6 +8,9 @@ internal sealed unsafe class Device
 {
     public const int Descriptors = 1024;
 
+    /// <summary>The <see cref="FrameRoom"/> without jumbo frames, and the largest MTU that it holds.</summary>
+    private const int UsualRoom = 2048, UsualMtu = UsualRoom - 128;
+
     private const int NoSuchDevice = -19;
 
     private PortSpec _spec;
@@ -23,7 +26,7 @@ internal sealed unsafe class Device
         Label = $"port {spec.Name.ToString()} ({Name.Name})";
 
         // Packet sockets need room before a frame, and whole pages for a block of them.
-        FrameRoom = spec.Mtu + 128 <= 2048 ? 2048 : (spec.Mtu + 128 + 4095) & ~4095;
+        FrameRoom = spec.Mtu <= UsualMtu ? UsualRoom : (spec.Mtu + 128 + 4095) & ~4095;
         if (IsPacketSocket && (Name.Option("framesz") ?? Name.Option("blocksz") ?? Name.Option("framecnt")) is null)
         {
             string[] sizes =
@@ -33,7 +36,7 @@ internal sealed unsafe class Device
 
         // DPDK's own words for the two most common mistakes do not name them.
         Name.CheckPresence(Label);
-        if (IsPacketSocket && Name.Option("iface") is string kernel
+        if (IsKernelInterface && Name.Option("iface") is string kernel
             && NetworkInterface.GetAllNetworkInterfaces().All(found => found.Name != kernel))
             throw new DataplaneException($"{Label}: there is no network interface {kernel}; `ip link` lists them");
     }
@@ -48,6 +51,11 @@ internal sealed unsafe class Device
 
     /// <summary>What a buffer must hold for this device.</summary>
     public int FrameRoom { get; }
+
+    public bool IsXdp => Name.Name.StartsWith("net_af_xdp", StringComparison.Ordinal);
+
+    /// <summary>What the rings of one queue can hold. AF_XDP has a fill and a completion ring too.</summary>
+    public int BuffersPerQueue => (IsXdp ? 5 : 2) * Descriptors;
 
     /// <summary>DPDK's number, once the device is open.</summary>
     public ushort Id { get; private set; }
@@ -84,6 +92,15 @@ internal sealed unsafe class Device
 
     private bool IsPacketSocket => Name.Name.StartsWith("net_af_packet", StringComparison.Ordinal);
 
+    private bool IsKernelInterface => IsPacketSocket || IsXdp;
+
+    /// <summary>All ports share their buffers, and the kernel takes none larger than a page.</summary>
+    public void CheckFitsBesideXdp()
+    {
+        if (_spec.Mtu > UsualMtu)
+            throw new DataplaneException($"{Label}: mtu is {_spec.Mtu}, but with AF_XDP no port may exceed {UsualMtu}");
+    }
+
     public void Open()
     {
         int id = Native.esp_port_open(Name.Name, Name.Arguments);
@@ -100,7 +117,7 @@ internal sealed unsafe class Device
             throw new DataplaneException($"{Label}: offload is inline, but this device has no inline IPsec");
 
         // Virtual devices state 1,500 whatever they can carry.
-        int largest = IsPacketSocket ? info.KernelMtu : IsVirtual ? int.MaxValue : info.MaxMtu;
+        int largest = IsKernelInterface ? info.KernelMtu : IsVirtual ? int.MaxValue : info.MaxMtu;
         largest -= _spec.Offload == PortOffload.Fpga ? Fpga.Marks.Size : 0;
         if (_spec.Mtu > largest)
             throw new DataplaneException($"{Label}: mtu is {_spec.Mtu}, but the device carries at most {largest}");
@@ -110,6 +127,12 @@ internal sealed unsafe class Device
     {
         if (queues > _info.MaxQueues)
             throw new DataplaneException($"dataplane.queues: {Label} has {_info.MaxQueues}, not {queues}");
+        if (IsXdp && Name.Option("start_queue") is null && Name.Option("iface") is string kernel
+            && Native.esp_xdp_receive_queues(kernel) is int present && present > queues)
+        {
+            throw new DataplaneException($"{Label}: {kernel} has {present} receive queues and the gateway would serve "
+                + $"{queues}; run `ethtool -L {kernel} combined {queues}`, or steer its traffic and give start_queue");
+        }
         _usesRss = queues > 1 && _info.HasRss != 0;
         Eal.Check(Native.esp_port_configure(Id, (ushort)queues, Descriptors, _spec.Mtu + ExtraBytes, pool, IsInline),
             $"{Label} cannot be set up");

@@ -11,6 +11,8 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     /// <summary>For the drivers' own rings and tables.</summary>
     private const long DriverBytes = 48 << 20, DriverBytesPerQueue = 1 << 20;
 
+    private const int Page = 4096;
+
     private readonly ushort[] _ids;
     private readonly InlineCard?[] _cards = new InlineCard?[GatewaySpec.MaxPorts];
     private readonly int _capacity;
@@ -20,9 +22,12 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     public DpdkIo(in GatewaySpec spec, ReadOnlySpan<PortSpec> ports)
     {
         Devices = [.. ports.ToArray().Select(port => new Device(port))];
+        bool hasXdp = Devices.Any(device => device.IsXdp);
+        foreach (Device device in hasXdp ? Devices : [])
+            device.CheckFitsBesideXdp();
         _capacity = Mbuf.Headroom + Devices.Max(device => device.FrameRoom) + Mbuf.Tailroom;
         int mostQueues = spec.Queues > 0 ? spec.Queues : spec.CoreCount;
-        long bytes = ((long)BuffersFor(spec.CoreCount, mostQueues) * (_capacity + 512))
+        long bytes = ((long)BuffersFor(spec.CoreCount, mostQueues) * (hasXdp ? Page + 64 : _capacity + 512))
             + (LargeBuffers * (ushort.MaxValue + 512L)) + DriverBytes
             + (DriverBytesPerQueue * mostQueues * ports.Length);
         CryptoDevices = [.. spec.CryptoDevices[..spec.CryptoDeviceCount].ToArray().Select(text =>
@@ -41,8 +46,12 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
                 ? spec.Queues
                 : Math.Clamp(Devices.Min(device => device.UsefulQueues), 1, mostQueues);
             Buffers = BuffersFor(spec.CoreCount, Queues) + LargeBuffers;
-            _pool = CreatePool("packets", Buffers - LargeBuffers, _capacity, CacheSize);
-            _largePool = CreatePool("datagrams", LargeBuffers, ushort.MaxValue, 0);
+            (int count, int node) = (Buffers - LargeBuffers, Devices[0].NumaNode);
+            _pool = Made(hasXdp
+                ? Native.esp_paged_pool_create("packets", count, CacheSize, node)
+                : Native.esp_pool_create("packets", count, (ushort)_capacity, CacheSize, node), count);
+            _largePool =
+                Made(Native.esp_pool_create("datagrams", LargeBuffers, ushort.MaxValue, 0, node), LargeBuffers);
             foreach (Device device in Devices)
                 device.Configure(Queues, _pool);
         }
@@ -95,15 +104,14 @@ internal sealed unsafe class DpdkIo : PacketIo, IDisposable
     }
 
     /// <summary>Enough to fill every ring, cache and waiting list at once, so that none can starve another.</summary>
-    private int BuffersFor(int workers, int queues) => (Devices.Length * queues * 2 * Device.Descriptors)
+    private int BuffersFor(int workers, int queues) => (queues * Devices.Sum(device => device.BuffersPerQueue))
         + (queues * RingWorker.BurstsPerLane * Burst.Size) + Housekeeper.MaxHeldBuffers
         + (workers * ((2 * CacheSize) + Pipeline.ChoreCapacity
             + ((Devices.Length + 2 + LookasideWorker.Depth) * Burst.Size)));
 
-    private nint CreatePool(string name, int count, int capacity, int cache)
+    private static nint Made(nint pool, int count)
     {
         const int NoMemory = -12;
-        nint pool = Native.esp_pool_create(name, count, (ushort)capacity, cache, Devices[0].NumaNode);
         Eal.Check(pool == 0 ? NoMemory : 0, $"too little memory for {count} packet buffers");
         return pool;
     }

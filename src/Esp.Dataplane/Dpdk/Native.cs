@@ -44,6 +44,12 @@ internal static unsafe partial class Native
     [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
     public static partial nint esp_pool_create(string name, int count, ushort capacity, int cache, int numaNode);
 
+    [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial nint esp_paged_pool_create(string name, int count, int cache, int numaNode);
+
+    [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int esp_xdp_receive_queues(string kernelInterface);
+
     [LibraryImport(Library), SuppressGCTransition]
     public static partial Mbuf* esp_allocate(nint pool);
 
