@@ -269,5 +269,5 @@ def test_sa_list_shows_where_each_sa_runs_and_why(path):
     for status in map(path.gateway.sa_status, sas):
         [line] = [line for line in table.splitlines() if line.startswith(status["id"])]
         [item] = [item for item in report["items"] if item["id"] == status["id"]]
-        assert status["engine"] in line and line.endswith(status.get("fallback") or status["engine"])
+        assert status["engine"] in line and line.endswith(status.get("fallback", "-"))
         assert (item["engine"], item.get("fallback")) == (status["engine"], status.get("fallback"))

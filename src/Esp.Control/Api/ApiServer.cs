@@ -14,12 +14,14 @@ internal sealed class ApiServer : IAsyncDisposable
     private readonly List<ApiSocket> _sockets = [];
     private readonly List<Socket> _tcpSockets = [];
     private readonly TrustFiles? _trust;
+    private readonly MetricsPage _metrics;
     private WebApplication? _application;
 
     /// <summary>Takes the sockets at once, so that a clash shows before a dataplane is touched.</summary>
     public ApiServer(Gateway gateway, EventSubscribers subscribers)
     {
         (_gateway, _subscribers) = (gateway, subscribers);
+        _metrics = new MetricsPage(gateway);
         try
         {
             foreach (string path in gateway.Settings.ApiSockets)
@@ -27,13 +29,9 @@ internal sealed class ApiServer : IAsyncDisposable
             foreach (IPEndPoint endPoint in gateway.Settings.Api.EndPoints)
             {
                 _trust ??= new TrustFiles(gateway.Settings.Api.Tls!);
-                _tcpSockets.Add(FailureException.Guard($"api.listen: cannot listen on {endPoint}", () =>
-                {
-                    Socket socket = SocketTransportOptions.CreateDefaultBoundListenSocket(endPoint);
-                    socket.Listen();
-                    return socket;
-                }));
+                _tcpSockets.Add(PlainServer.Listen(endPoint, "api.listen: "));
             }
+            _metrics.Listen();
         }
         catch (FailureException)
         {
@@ -64,18 +62,21 @@ internal sealed class ApiServer : IAsyncDisposable
 
         _application = builder.Build();
         _application.Use(new Refusals(_gateway).HandleAsync);
+        ApiReference.Use(_application);
         _application.UseRouting();
+        _metrics.Map(_application);
         _application.MapOpenApi();
         RouteGroupBuilder v1 = _application.MapGroup("/v1")
             .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);
-        return _application.StartAsync();
+        return Task.WhenAll(_application.StartAsync(), _metrics.StartAsync());
     }
 
     public async ValueTask DisposeAsync()
     {
+        await _metrics.DisposeAsync();
         if (_application is not null)
         {
             using var patience = new CancellationTokenSource(TimeSpan.FromMilliseconds(300));
@@ -101,7 +102,7 @@ internal sealed class ApiServer : IAsyncDisposable
     }
 
     // The host would otherwise take SIGTERM for itself, and stop before the dataplane does.
-    private sealed class NoSignals : IHostLifetime
+    internal sealed class NoSignals : IHostLifetime
     {
         public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 

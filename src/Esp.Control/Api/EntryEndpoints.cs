@@ -31,9 +31,9 @@ internal sealed class EntryEndpoints(Gateway gateway)
     private static string ValidId(string id) =>
         Ids.Fault(id) is { } fault ? throw new RefusalException(Status400BadRequest, "id", fault) : id;
 
-    private static int ReadLimit(string? text) => text is null ? DefaultLimit
-        : int.TryParse(text, NumberStyles.None, null, out int limit) && limit is > 0 and <= MaxLimit ? limit
-        : throw new RefusalException(Status400BadRequest, "limit", $"must be a whole number from 1 to {MaxLimit}");
+    public static int ReadLimit(string? text, int usual = DefaultLimit, int most = MaxLimit) => text is null ? usual
+        : int.TryParse(text, NumberStyles.None, null, out int limit) && limit > 0 && limit <= most ? limit
+        : throw new RefusalException(Status400BadRequest, "limit", $"must be a whole number from 1 to {most}");
 
     /// <summary>The change is on the disk, so a dataplane that dies now must not make the reply an error.</summary>
     private static async Task<TView> DescribeStoredAsync<TView>(Entry entry, Func<List<Entry>, Task<TView[]>> describe)

@@ -10,12 +10,21 @@ namespace Esp.Control;
 /// <summary>Tells the OpenAPI generator what it cannot see in the views' types.</summary>
 internal static class OpenApiDescription
 {
+    private const string Introduction = """
+        An IPsec ESP gateway. Reach it on its Unix socket, or over mutual TLS:
+
+            curl --unix-socket /run/esp/api.sock http://esp/v1/sas
+
+        Bodies have the shapes of the configuration file. Success means that packets already use the change.
+        Errors are RFC 9457 problem details, and change nothing. No reply holds a key.
+        """;
+
     public static void Configure(OpenApiOptions options)
     {
         options.CreateSchemaReferenceId = SchemaName;
         options.AddDocumentTransformer((document, _, _) =>
         {
-            document.Info = new OpenApiInfo { Title = "esp", Version = "v1", Description = "An IPsec ESP gateway." };
+            document.Info = new OpenApiInfo { Title = "esp", Version = "v1", Description = Introduction };
             document.Servers = [];
             return Task.CompletedTask;
         });

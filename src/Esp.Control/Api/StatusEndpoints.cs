@@ -1,9 +1,13 @@
+using System.ComponentModel;
+
 namespace Esp.Control;
 
-/// <summary>Health, counters and ports.</summary>
+/// <summary>Health, counters, ports and the busiest SAs.</summary>
 internal sealed class StatusEndpoints(Gateway gateway)
 {
     private static readonly TimeSpan HealthPatience = TimeSpan.FromSeconds(5);
+
+    private readonly BusiestSas _busiest = new(gateway);
 
     public void Map(RouteGroupBuilder v1)
     {
@@ -13,6 +17,15 @@ internal sealed class StatusEndpoints(Gateway gateway)
             .ForWholeGateway();
         group.MapGet("ports", PortsAsync).WithSummary("Each port's settings, link, offloads and counters")
             .ForWholeGateway();
+        group.MapGet("top", TopAsync).WithSummary("The busiest SAs, with their rates")
+            .Refuses(StatusCodes.Status400BadRequest).ForWholeGateway();
+    }
+
+    private async Task<TopView> TopAsync([Description("The most SAs to give: 1 to 100; 10 by default.")] string? limit)
+    {
+        int most = EntryEndpoints.ReadLimit(limit, 10, BusiestSas.MaxItems);
+        TopView top = await _busiest.RankAsync();
+        return top with { Items = [.. top.Items.Take(most)] };
     }
 
     private async Task<HealthView> HealthAsync()

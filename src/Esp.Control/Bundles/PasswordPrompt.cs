@@ -18,7 +18,7 @@ internal static class PasswordPrompt
             : throw new FailureException("the two passwords differ");
     }
 
-    private static string ReadLine(string prompt)
+    public static string ReadLine(string prompt)
     {
         // This turns the echo off, which must happen before the prompt invites any typing.
         _ = Console.KeyAvailable;

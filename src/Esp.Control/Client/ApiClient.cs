@@ -10,6 +10,9 @@ namespace Esp.Control;
 internal sealed class ApiRefusalException(int status, string detail) : FailureException(detail)
 {
     public int Status => status;
+
+    /// <summary>Each field at fault. Its text is users' text: print it through SafeText.</summary>
+    public IReadOnlyList<Problem> Problems { get; init; } = [];
 }
 
 /// <summary>The commands' client of the REST API. Routes start below <c>/v1/</c>.</summary>
@@ -24,6 +27,9 @@ internal sealed class ApiClient : IDisposable
         (handler.UseProxy, handler.AllowAutoRedirect) = (false, false);
         (_http, _place) = (new HttpClient(handler) { BaseAddress = new Uri(server, "/v1/") }, place);
     }
+
+    /// <summary>Where the gateway is, for messages.</summary>
+    public string Place => _place;
 
     public static ApiClient OverSocket(string path) => new(
         new SocketsHttpHandler
@@ -78,16 +84,36 @@ internal sealed class ApiClient : IDisposable
             JsonNode? reply = bytes.Length == 0 ? null : JsonNode.Parse(bytes);
             int status = (int)response.StatusCode;
             return response.IsSuccessStatusCode ? reply : throw new ApiRefusalException(status,
-                SafeText.Escape((reply as JsonObject)?["detail"]?.ToString() ?? $"the gateway answers {status}"));
+                SafeText.Escape((reply as JsonObject)?["detail"]?.ToString() ?? $"the gateway answers {status}"))
+            {
+                Problems = [.. ((reply as JsonObject)?["errors"] as JsonArray ?? [])
+                    .Select(fault => new Problem($"{fault?["field"]}", null, $"{fault?["detail"]}"))],
+            };
         }
         catch (Exception error) when (error is HttpRequestException or TaskCanceledException or JsonException)
         {
-            string reason = error is JsonException
-                ? "the reply is not JSON"
-                : FailureException.Reason(error.GetBaseException());
-            throw new FailureException($"no answer from {_place}: {SafeText.Escape(reason)}");
+            throw NoAnswer(error);
+        }
+    }
+
+    /// <summary>A file that the gateway serves, and its media type; null if it refuses.</summary>
+    public async Task<(byte[] Content, string? Type)?> DownloadAsync(string path)
+    {
+        try
+        {
+            using HttpResponseMessage response = await _http.GetAsync(path);
+            return response.IsSuccessStatusCode
+                ? (await response.Content.ReadAsByteArrayAsync(), response.Content.Headers.ContentType?.ToString())
+                : null;
+        }
+        catch (Exception error) when (error is HttpRequestException or TaskCanceledException)
+        {
+            throw NoAnswer(error);
         }
     }
 
     public void Dispose() => _http.Dispose();
+
+    private FailureException NoAnswer(Exception error) => new($"no answer from {_place}: " + SafeText.Escape(
+        error is JsonException ? "the reply is not JSON" : FailureException.Reason(error.GetBaseException())));
 }

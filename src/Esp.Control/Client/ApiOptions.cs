@@ -31,6 +31,7 @@ internal sealed class ApiOptions
         command.Refuse(
             call => Https(Url(call.GetResult(_api))) is not null && !(call.Has(_certificate) && call.Has(_authority)),
             "https needs --cert and --ca.");
+        command.Refuse(call => call.Has(_key) && !call.Has(_certificate), "--key is only for the key of --cert.");
     }
 
     public ApiClient Connect(ParseResult call)

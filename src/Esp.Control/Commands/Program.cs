@@ -23,7 +23,7 @@ internal static class Program
         if (call.Errors.Count > 0)
         {
             foreach (string message in call.Errors.Select(error => error.Message))
-                Terminal.Warn(message);
+                Terminal.Warn(SafeText.WithoutKeys(message));
             Console.Error.WriteLine("See esp --help, or esp COMMAND --help.");
             return ExitCode.WrongCall;
         }
@@ -60,7 +60,13 @@ internal static class Program
             run,
             check,
             ManPages.Create(),
-            SaCommands.Create(Json),
+            EntryCommands.Create(Nouns.Sa, Json),
+            EntryCommands.Create(Nouns.Policy, Json),
+            EntryCommands.Create(Nouns.Route, Json),
+            EntryCommands.Create(Nouns.Neighbor, Json),
+            PortCommands.Create(Config, Json),
+            TopCommand.Create(Json),
+            BrowseCommand.Create(Json),
             OffloadCommands.Create(Config, Json),
             CertificateCommands.Create(Json),
             BundleCommands.Create(Json),

@@ -43,8 +43,9 @@ internal static class ApiReader
     }
 
     // No other name is looked up: where a gateway listens should not depend on DNS.
-    private static IPEndPoint? ReadEndPoint(string url) => url.StartsWith(TlsScheme, StringComparison.OrdinalIgnoreCase)
-        && IPEndPoint.TryParse(url[TlsScheme.Length..].TrimEnd('/')
+    public static IPEndPoint? ReadEndPoint(string url, string scheme = TlsScheme) =>
+        url.StartsWith(scheme, StringComparison.OrdinalIgnoreCase)
+        && IPEndPoint.TryParse(url[scheme.Length..].TrimEnd('/')
             .Replace("localhost:", "127.0.0.1:", StringComparison.OrdinalIgnoreCase), out IPEndPoint? endPoint)
         && endPoint.Port != 0 ? endPoint : null;
 

@@ -6,6 +6,8 @@ internal sealed record Settings(
     string Folder, string StateDirectory, ApiSettings Api, DataplaneSettings Dataplane,
     IReadOnlyList<Port> Ports, AuditSettings Audit, bool AllowLegacyAlgorithms, MasterKeySettings MasterKey)
 {
+    public MetricsSettings Metrics { get; init; } = new();
+
     public IReadOnlyList<string> ApiSockets => Api.Sockets;
 
     public IEnumerable<string> ApiUrls =>
@@ -21,6 +23,7 @@ internal sealed record Settings(
         : Audit with { Enabled = other.Audit.Enabled, EventsPerSecond = other.Audit.EventsPerSecond } != other.Audit
             ? "audit"
         : AllowLegacyAlgorithms != other.AllowLegacyAlgorithms ? "allowLegacyAlgorithms"
+        : Metrics != other.Metrics ? "metrics"
         : MasterKey != other.MasterKey ? "masterKey"
         : null;
 }

@@ -11,6 +11,9 @@ internal static partial class SafeText
         ? "(hidden)"
         : Escape(text);
 
+    /// <summary>For a library's message that quotes the user's text.</summary>
+    public static string WithoutKeys(string message) => KeyLike().Replace(message, "(hidden)");
+
     /// <summary>For text that holds no key, such as a reply of the API.</summary>
     public static string Escape(string text) =>
         string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
@@ -19,6 +22,6 @@ internal static partial class SafeText
         char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
 
     // The shortest key, that of DES, has 16 digits.
-    [GeneratedRegex("(?:[0-9a-fA-F][: ]?){16}")]
+    [GeneratedRegex("(?:[0-9a-fA-F][: ]?){16,}")]
     private static partial Regex KeyLike();
 }

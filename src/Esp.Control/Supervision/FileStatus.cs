@@ -21,5 +21,5 @@ internal readonly partial record struct FileStatus(int Type, ulong Device, ulong
     }
 
     [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Statx(int folder, string path, int flags, uint wanted, Span<byte> status);
+    public static partial int Statx(int folder, string path, int flags, uint wanted, Span<byte> status);
 }

@@ -23,6 +23,10 @@ internal unsafe struct Sa
     [FieldOffset(142)] public bool IsKnownToDevices;
     [FieldOffset(144)] public SaSettings Settings;
 
+    /// <summary>As <see cref="TrafficWalk"/> last saw them: one more than the packets, and the bytes.</summary>
+    [FieldOffset(Hot - 56)] public ulong WalkedPackets;
+    [FieldOffset(Hot - 48)] public ulong WalkedBytes;
+
     /// <summary>When its last NAT keepalive was sent.</summary>
     [FieldOffset(Hot - 40)] public long KeptAliveAt;
 

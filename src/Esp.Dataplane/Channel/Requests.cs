@@ -85,6 +85,9 @@ internal sealed unsafe class Requests : IDisposable
                 foreach (ref readonly Name id in MemoryMarshal.Cast<byte, Name>(body))
                     Add(StatusOf((Sa*)gateway.Sas.Find(id), gateway));
                 break;
+            case Request.WalkSas:
+                Add(TrafficWalk.Step(gateway.Sas, MemoryMarshal.Read<TrafficQuery>(body), _reply));
+                break;
             case Request.GetLearnedNeighbors:
                 _neighbors.Clear();
                 gateway.LearnedNeighbors.List(_neighbors);

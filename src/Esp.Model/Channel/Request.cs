@@ -75,6 +75,9 @@ internal enum Request : ushort
 
     /// <summary>A <see cref="DatagramHeader"/> and its data, to leave by an unprotected port.</summary>
     SendDatagram,
+
+    /// <summary>A <see cref="TrafficQuery"/>. Replies <see cref="SaTraffic"/>s, then the count of steps.</summary>
+    WalkSas,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

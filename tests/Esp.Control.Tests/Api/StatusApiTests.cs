@@ -62,9 +62,9 @@ public class StatusApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
     public async Task OpenAPI_describes_every_route_and_every_field_that_the_reader_knows()
     {
         JsonNode description = await _api.GetAsync("/openapi/v1.json");
-        string[] routes = ["audit", "counters", "events", "health", "ports", "transactions", .. Words.Kinds.Names,
-            .. Words.Kinds.Names.Select(kind => kind + "/{id}")];
-        Assert.Equal(routes.Select(route => $"/v1/{route}").Order(),
+        string[] routes = ["audit", "counters", "events", "health", "ports", "top", "transactions",
+            .. Words.Kinds.Names, .. Words.Kinds.Names.Select(kind => kind + "/{id}")];
+        Assert.Equal(routes.Select(route => $"/v1/{route}").Append("/metrics").Order(),
             description["paths"]!.AsObject().Select(path => path.Key).Order());
 
         JsonNode schemas = description["components"]!["schemas"]!;

@@ -40,7 +40,7 @@ public sealed unsafe class LayoutTests
     {
         Sa sa = default;
         Assert.InRange((byte*)(&sa.Entry + 1) - (byte*)&sa, 0, (byte*)&sa.Cipher - (byte*)&sa);
-        Assert.InRange((byte*)(&sa.Settings + 1) - (byte*)&sa, 0, (byte*)&sa.Identity - (byte*)&sa);
+        Assert.InRange((byte*)(&sa.Settings + 1) - (byte*)&sa, 0, (byte*)&sa.WalkedPackets - (byte*)&sa);
         Assert.Equal((Sa.Hot + 128, 0), (sizeof(Sa), Sa.Hot % 64));
     }
 
