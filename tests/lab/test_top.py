@@ -22,7 +22,7 @@ def test_the_busiest_are_found_among_thousands(pair):
     sender = datagram_socket(west.host, west.address[4])
 
     def ranking_of_one_round():
-        """Nothing if the machine stalled for so long that the gateway began its measurement afresh."""
+        """Nothing if no walk was due yet, or if the last one was too long ago to count."""
         before, sent = west.api.get("top"), west.gateway.counter("encrypted")
         if before["items"]:
             return None
@@ -36,10 +36,9 @@ def test_the_busiest_are_found_among_thousands(pair):
 
     assert top["sas"] == 7000
     assert [sa["id"] for sa in top["items"]] == [f"s{n}" for n in range(120, 20, -1)]
-    # Within the rounding of the three figures.
-    first, seconds = top["items"][0], top["seconds"]
-    assert abs(first["packetsPerSecond"] * seconds - 1) < 0.01 * (1 + seconds)
-    assert abs(first["bitsPerSecond"] * seconds - 8 * (20 + 8 + 120)) < 5 + seconds
+    # Several rounds may lie between two walks.
+    packets, bits = (top["items"][0][rate] * top["seconds"] for rate in ("packetsPerSecond", "bitsPerSecond"))
+    assert round(packets) == round(bits / 8 / (20 + 8 + 120)) > 0
 
 
 def test_reports_follow_the_traffic_and_end_with_their_pipe(pair):

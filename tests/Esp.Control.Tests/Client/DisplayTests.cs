@@ -52,8 +52,8 @@ public class DisplayTests
         }, null);
         string[] lines = TopScreen.Render(picture, width, height, unicode: true, colors: false);
         Assert.All(lines, line => Assert.InRange(line.Length, 0, width));
-        Assert.All(["wan ", "63 ", "[sa] ", "replay "],
-            (string start) => Assert.Contains(lines, line => line.StartsWith(start, StringComparison.Ordinal)));
+        Assert.All(["wan ", " 100% ", "[sa] ", "replay "],
+            (string part) => Assert.Contains(part, string.Concat(lines)));
     }
 
     private static Sample SampleAt(double seconds, int n)
