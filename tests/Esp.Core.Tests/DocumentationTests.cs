@@ -20,6 +20,13 @@ public sealed partial class DocumentationTests
         Assert.All(DropInfo.All, drop => Assert.Contains($"(DropReason.{drop.Reason},", sources));
     }
 
+    [Fact]
+    public void Every_drop_reason_has_its_advice()
+    {
+        string page = File.ReadAllText(Repository.File("docs/troubleshooting.md"));
+        Assert.All(DropInfo.All, drop => Assert.Matches($"\n\\| [^|]*`{drop.Name}`[^|]* \\| ", page));
+    }
+
     private static string[] Sources(string folder, string pattern) =>
         Directory.GetFiles(Repository.File(folder), pattern, SearchOption.AllDirectories);
 

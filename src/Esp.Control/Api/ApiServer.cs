@@ -70,6 +70,7 @@ internal sealed class ApiServer : IAsyncDisposable
             .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
+        new ProbeEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);
         return Task.WhenAll(_application.StartAsync(), _metrics.StartAsync());
     }

@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
@@ -21,6 +22,10 @@ internal static class Output
             options.Converters.Add(words);
         return options;
     }
+
+    public static string Time(long unixNanoseconds) => DateTime.UnixEpoch
+        .AddTicks(unixNanoseconds / TimeSpan.NanosecondsPerTick)
+        .ToString(AuditEvent.TimeFormat, CultureInfo.InvariantCulture);
 
     public static string Spi(uint spi) => $"0x{spi:x8}";
 

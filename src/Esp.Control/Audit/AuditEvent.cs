@@ -1,5 +1,4 @@
 using System.ComponentModel;
-using System.Globalization;
 
 namespace Esp.Control;
 
@@ -55,8 +54,7 @@ internal sealed record AuditEvent
         bool hasPorts = (record.SourcePort | record.DestinationPort) != 0;
         return new AuditEvent
         {
-            Time = DateTime.UnixEpoch.AddTicks(record.UnixNanoseconds / TimeSpan.NanosecondsPerTick)
-                .ToString(TimeFormat, CultureInfo.InvariantCulture),
+            Time = Output.Time(record.UnixNanoseconds),
             Event = record.Kind,
             Sa = Output.Name(record.Sa),
             Policy = Output.Name(record.Policy),

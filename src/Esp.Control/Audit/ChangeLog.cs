@@ -46,6 +46,9 @@ internal sealed class ChangeLog(AuditFile file)
 
     public void Displaced(Identity who, string detail) => Write(New("displacement", who) with { Detail = detail });
 
+    /// <summary>A look at the packets changes nothing, but must leave a record.</summary>
+    public void Probed(Identity who, string kind, string query) => Write(New(kind, who) with { Detail = Cut(query) });
+
     public void Refused(Identity who, string request, int? status, string detail) =>
         Write(New("refusal", who) with { Request = request, Status = status, Detail = Cut(detail) });
 

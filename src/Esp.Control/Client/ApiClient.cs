@@ -80,17 +80,26 @@ internal sealed class ApiClient : IDisposable
         try
         {
             using HttpResponseMessage response = await _http.SendAsync(request);
-            byte[] bytes = await response.Content.ReadAsByteArrayAsync();
-            JsonNode? reply = bytes.Length == 0 ? null : JsonNode.Parse(bytes);
-            int status = (int)response.StatusCode;
-            return response.IsSuccessStatusCode ? reply : throw new ApiRefusalException(status,
-                SafeText.Escape((reply as JsonObject)?["detail"]?.ToString() ?? $"the gateway answers {status}"))
-            {
-                Problems = [.. ((reply as JsonObject)?["errors"] as JsonArray ?? [])
-                    .Select(fault => new Problem($"{fault?["field"]}", null, $"{fault?["detail"]}"))],
-            };
+            return await ReadAsync(response);
         }
         catch (Exception error) when (error is HttpRequestException or TaskCanceledException or JsonException)
+        {
+            throw NoAnswer(error);
+        }
+    }
+
+    /// <summary>A reply that is read as it comes.</summary>
+    /// <exception cref="ApiRefusalException"/>
+    public async Task<Stream> OpenAsync(string route, CancellationToken stop)
+    {
+        try
+        {
+            HttpResponseMessage response = await _http.GetAsync(route, HttpCompletionOption.ResponseHeadersRead, stop);
+            if (!response.IsSuccessStatusCode)
+                await ReadAsync(response);
+            return await response.Content.ReadAsStreamAsync(stop);
+        }
+        catch (Exception error) when (error is HttpRequestException or JsonException)
         {
             throw NoAnswer(error);
         }
@@ -113,6 +122,19 @@ internal sealed class ApiClient : IDisposable
     }
 
     public void Dispose() => _http.Dispose();
+
+    private static async Task<JsonNode?> ReadAsync(HttpResponseMessage response)
+    {
+        byte[] bytes = await response.Content.ReadAsByteArrayAsync();
+        JsonNode? reply = bytes.Length == 0 ? null : JsonNode.Parse(bytes);
+        int status = (int)response.StatusCode;
+        return response.IsSuccessStatusCode ? reply : throw new ApiRefusalException(status,
+            SafeText.Escape((reply as JsonObject)?["detail"]?.ToString() ?? $"the gateway answers {status}"))
+        {
+            Problems = [.. ((reply as JsonObject)?["errors"] as JsonArray ?? [])
+                .Select(fault => new Problem($"{fault?["field"]}", null, $"{fault?["detail"]}"))],
+        };
+    }
 
     private FailureException NoAnswer(Exception error) => new($"no answer from {_place}: " + SafeText.Escape(
         error is JsonException ? "the reply is not JSON" : FailureException.Reason(error.GetBaseException())));

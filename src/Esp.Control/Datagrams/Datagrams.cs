@@ -1,5 +1,3 @@
-using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using System.Threading.Channels;
 
 namespace Esp.Control;
@@ -64,12 +62,10 @@ internal sealed class Datagrams
         }
         if (listeners.Length == 0)
             return;
-        for (ReadOnlyMemory<byte> rest = await dataplane.SendAsync(Request.TakeDatagrams); !rest.IsEmpty;)
+        foreach ((DatagramHeader header, ReadOnlyMemory<byte> data) in DataplaneClient.Records<DatagramHeader>(
+            await dataplane.SendAsync(Request.TakeDatagrams), header => header.Length))
         {
-            DatagramHeader header = MemoryMarshal.Read<DatagramHeader>(rest.Span);
-            rest = rest[Unsafe.SizeOf<DatagramHeader>()..];
-            var datagram = new ReceivedDatagram(header, rest[..header.Length].ToArray());
-            rest = rest[header.Length..];
+            var datagram = new ReceivedDatagram(header, data.ToArray());
             foreach (Subscription each in subscriptions)
                 each.Offer(datagram);
         }

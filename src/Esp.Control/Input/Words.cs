@@ -25,6 +25,8 @@ internal static class Words
     public static readonly Vocabulary<Spreading> Spreadings = new("turns", "rings");
     public static readonly Vocabulary<PortOffload> Offloads = new("none", "inline", "fpga");
     public static readonly Vocabulary<Owner> Owners = new("file", "rest", "ike", "group");
+    public static readonly Vocabulary<CaptureSide> CaptureSides = new("both", "clear", "wire");
+    public static readonly Vocabulary<Fate> Verdicts = new("sent", "dropped", "consumed", "waiting");
     public static readonly Vocabulary<Operation> Operations = new("put", "delete");
     public static readonly Vocabulary<EntryKind> Kinds = new("sas", "policies", "routes", "neighbors");
 
@@ -35,9 +37,12 @@ internal static class Words
         "integrity", "soft-lifetime", "hard-lifetime", "sequence-warning", "resynchronized", "path-mtu", "sa-needed",
         "nat-mapping");
 
+    public static readonly Vocabulary<Happening> Steps = new("received", "sa", "decrypted", "policy", "route", "local",
+        "waits-for-neighbor", "waits-for-fragments", "waits-for-rate", "sent", "dropped", "consumed");
+
     public static readonly JsonConverter[] All =
     [
         Ciphers, Integrities, Directions, Modes, Lookups, DontFragments, DummyTimings, Preservations, Actions, Sides,
-        Engines, Spreadings, Offloads, Operations, Kinds, Conditions, Events, Owners,
+        Engines, Spreadings, Offloads, Operations, Kinds, Conditions, Events, Owners, Steps, Verdicts,
     ];
 }

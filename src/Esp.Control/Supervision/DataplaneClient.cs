@@ -57,6 +57,18 @@ internal sealed class DataplaneClient(Socket socket) : IDisposable
 
     public static byte[] Bytes<T>(T[] items) where T : struct => MemoryMarshal.AsBytes(items.AsSpan()).ToArray();
 
+    /// <summary>Takes apart a reply of headers that are each followed by data.</summary>
+    public static IEnumerable<(T Header, ReadOnlyMemory<byte> Data)> Records<T>(
+        ReadOnlyMemory<byte> reply, Func<T, int> lengthOf) where T : struct
+    {
+        while (!reply.IsEmpty)
+        {
+            T header = MemoryMarshal.Read<T>(reply.Span);
+            yield return (header, reply.Slice(Unsafe.SizeOf<T>(), lengthOf(header)));
+            reply = reply[(Unsafe.SizeOf<T>() + lengthOf(header))..];
+        }
+    }
+
     private async Task<(MessageHeader, byte[])> ExchangeAsync(Request request, ReadOnlyMemory<byte> body)
     {
         await _turn.WaitAsync();

@@ -66,7 +66,7 @@ internal sealed unsafe class CaptureProcessor : IDisposable
         Mbuf* buffer = _pipeline.Allocate(ipPacket.Length, out byte* ip);
         if (buffer == null)
             return;
-        buffer->CaptureTime = unixNanoseconds;
+        buffer->Mark = unixNanoseconds;
         ipPacket.CopyTo(new(ip, ipPacket.Length));
 
         _pipeline.Begin(_pipeline.OwnBurst, 0, _now);
@@ -126,7 +126,7 @@ internal sealed unsafe class CaptureProcessor : IDisposable
         {
             for (int i = 0; i < count; i++)
                 sink(new(frames[i]->Data + EthernetHeader, frames[i]->DataLength - EthernetHeader),
-                    frames[i]->CaptureTime);
+                    frames[i]->Mark);
             Free(frames, count);
             return count;
         }

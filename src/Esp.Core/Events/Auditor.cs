@@ -21,7 +21,7 @@ internal sealed unsafe class Auditor(Pipeline pipeline)
     public static EventRecord Describe(EventKind kind, Sa* sa, ulong sequence) => new()
     {
         Kind = kind,
-        UnixNanoseconds = (DateTime.UtcNow - DateTime.UnixEpoch).Ticks * TimeSpan.NanosecondsPerTick,
+        UnixNanoseconds = Clock.UnixNow,
         Sa = sa == null ? default : sa->Entry.Id,
         Spi = sa == null ? 0 : sa->Settings.Spi,
         Sequence = sequence,

@@ -26,7 +26,7 @@ internal static unsafe class Fragmenter
             Mbuf* buffer = pipeline.Allocate(length, out byte* ip);
             if (buffer == null)
                 break;
-            buffer->CaptureTime = packet.Buffer->CaptureTime;
+            buffer->Mark = packet.Buffer->Mark;
             Wire.Copy(packet.Ip, ip, header);
             Wire.Copy(packet.Ip + header + at, ip + header + extra, size);
             FragmentInfo part = whole with { Offset = whole.Offset + at, HasMore = whole.HasMore || at + size < total };

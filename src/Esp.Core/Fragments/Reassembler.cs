@@ -128,7 +128,7 @@ internal sealed unsafe class Reassembler
         {
             // An answer goes to the MAC address that the first fragment came from.
             Wire.Copy(first->Buffer->Data, buffer->Data, 12);
-            buffer->CaptureTime = first[datagram->Count - 1].Buffer->CaptureTime;
+            buffer->Mark = first[datagram->Count - 1].Buffer->Mark;
             datagram->Join(ip);
         }
         for (int i = 0; i < datagram->Count; i++)

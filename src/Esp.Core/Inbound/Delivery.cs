@@ -17,6 +17,12 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
         }
         Rule** rules = stackalloc Rule*[Burst.Size];
         _classifier.Classify(packets, count, Direction.In, burst->View, rules);
+        for (int i = 0; burst->IsProbed && i < count; i++)
+        {
+            Rule* own = OwnRule(packets + i, connections[i]->Serial, rules[i]);
+            bool counts = own != null && own->Policy->Priority == rules[i]->Policy->Priority;
+            pipeline.Probe.Classified(packets + i, counts ? own : rules[i], Direction.In);
+        }
         for (int i = 0; i < count;)
         {
             int permitted = i;

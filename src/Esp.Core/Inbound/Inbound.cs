@@ -27,6 +27,8 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
         for (nint i = 0; i < count; i++)
             spis[i] = EspHeader.Spi(packets + i);
         _sas.FindInbound(packets, spis, count, burst->View, sas);
+        for (int i = 0; burst->IsProbed && i < count; i++)
+            pipeline.Probe.Found(packets + i, sas[i], Direction.In);
         if (_gateway.Sas.Ids.IsLarge)
             Sa.Prefetch(sas, count);
         for (int i = 0; i < count;)
@@ -44,6 +46,8 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     public void ReceiveClear(Packet* packet)
     {
         Rule* rule = _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View);
+        if (pipeline.Burst->IsProbed)
+            pipeline.Probe.Classified(packet, rule, Direction.In);
 
         // A card may have decrypted it under an SA that has just gone, and an ICMP error would quote the plain text.
         if ((packet->Buffer->OffloadFlags & Mbuf.Deciphered) != 0)

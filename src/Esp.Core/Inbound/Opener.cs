@@ -34,6 +34,8 @@ internal sealed unsafe class Opener(Pipeline pipeline)
             accepted = accepted >> plain >> 1;
         }
         pipeline.Counters->Decrypted += (uint)count;
+        if (burst->IsProbed)
+            pipeline.Probe.Decrypted(_inner, count, burst->Arrivals);
         pipeline.Delivery.Deliver(_inner, connections, count);
     }
 

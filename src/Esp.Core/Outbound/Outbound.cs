@@ -13,6 +13,8 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
         Rule** rules = stackalloc Rule*[Burst.Size];
         Sa** sas = stackalloc Sa*[Burst.Size];
         _classifier.Classify(packets, count, Direction.Out, burst->View, rules);
+        if (burst->IsProbed)
+            pipeline.Probe.Classified(packets, rules, count);
         FindNewestSas(packets, rules, count, sas);
         for (int i = 0; i < count;)
         {

@@ -146,7 +146,7 @@ internal sealed unsafe class Sealer
         if (buffer != null)
         {
             Wire.Copy(packet->Ip, ip, packet->Length);
-            buffer->CaptureTime = old->CaptureTime;
+            buffer->Mark = old->Mark;
             packet->Buffer = buffer;
             packet->Ip = ip;
         }

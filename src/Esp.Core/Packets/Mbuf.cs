@@ -32,8 +32,11 @@ internal unsafe struct Mbuf
     /// <summary>For transmit offloads: the link header's length in 7 bits, then the IP header's.</summary>
     [FieldOffset(72)] public ulong HeaderLengths;
 
-    /// <summary>When a packet from a capture file was taken. It lies in DPDK's space for applications.</summary>
-    [FieldOffset(120)] public long CaptureTime;
+    /// <summary>
+    /// Follows a packet into new buffers: its time in a capture file, or its number in a trace. It lies in DPDK's space
+    /// for applications.
+    /// </summary>
+    [FieldOffset(120)] public long Mark;
 
     public readonly byte* Data => Memory + DataOffset;
 

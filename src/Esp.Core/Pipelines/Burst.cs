@@ -25,6 +25,9 @@ internal unsafe struct Burst
     public ulong Generation;
     public View View;
 
+    /// <summary>Whether a trace or a capture was on at its start.</summary>
+    public bool IsProbed;
+
     /// <summary>The transmit queue that it leaves by, on any port.</summary>
     public int Queue;
 

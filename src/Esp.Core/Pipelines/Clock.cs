@@ -12,6 +12,8 @@ internal static class Clock
     /// <summary>On Linux, the stopwatch counts the monotonic clock's nanoseconds.</summary>
     public static long Now => Stopwatch.GetTimestamp();
 
+    public static long UnixNow => (DateTime.UtcNow - DateTime.UnixEpoch).Ticks * TimeSpan.NanosecondsPerTick;
+
     /// <summary>The end of a span of seconds; of 0 seconds, <see cref="Never"/>.</summary>
     public static long After(long start, ulong seconds) =>
         seconds is 0 or > uint.MaxValue ? Never : start + ((long)seconds * Second);

@@ -36,6 +36,7 @@ internal sealed unsafe class Gateway : IDisposable
         (KernelLink, ControlLink, Listeners) = (new(Heap), new(Heap), new(Heap, Rcu, Sas.Memberships));
         Database = new(this);
         Monitor = new(this);
+        Probes = new(this);
         Pipelines = [.. Enumerable.Range(0, workers).Select(index => new Pipeline(this, index, workers))];
         Housekeeper = new(Pipelines[0]);
         RefillIvs();
@@ -61,6 +62,7 @@ internal sealed unsafe class Gateway : IDisposable
     public Listeners Listeners { get; }
     public Database Database { get; }
     public SaMonitor Monitor { get; }
+    public Probes Probes { get; }
     public Pipeline[] Pipelines { get; }
 
     /// <summary>Belongs to the first pipeline's thread.</summary>
@@ -81,6 +83,7 @@ internal sealed unsafe class Gateway : IDisposable
     public void Maintain(long now)
     {
         Monitor.Step(now);
+        Probes.Maintain(now);
         foreach (CryptoDevice device in Offloads.Devices)
             device.Maintain(now);
         ulong sent = 0;

@@ -121,9 +121,13 @@ internal sealed unsafe class Output(Pipeline pipeline)
     private void Hand(int port, Mbuf** frames, int count)
     {
         int sent = 0;
+        if (pipeline.Burst->IsProbed)
+            pipeline.Probe.Leaving(port, frames, count);
         for (int offer = 0; offer < Offers && sent < count; offer++)
             sent += pipeline.Gateway.Io.Transmit(port, pipeline.Burst->Queue, frames + sent, count - sent);
         pipeline.Counters->Transmitted += (uint)sent;
+        if (pipeline.Burst->IsProbed)
+            pipeline.Probe.Refused(frames, sent, count);
         while (sent < count)
             pipeline.Drop(frames[sent++], DropReason.QueueFull);
     }

@@ -29,6 +29,7 @@ internal sealed unsafe class Pipeline
         Engine = gateway.Ciphers.CreateEngine();
         Auditor = new(this);
         KeyingEvents = new(this);
+        Probe = new(this, index);
         Ingress = new(this);
         Outbound = new(this);
         Sealer = new(this);
@@ -51,6 +52,7 @@ internal sealed unsafe class Pipeline
     public CipherEngine Engine { get; }
     public Auditor Auditor { get; }
     public KeyingEvents KeyingEvents { get; }
+    public Probe Probe { get; }
     public Ingress Ingress { get; }
     public Outbound Outbound { get; }
     public Sealer Sealer { get; }
@@ -73,6 +75,7 @@ internal sealed unsafe class Pipeline
         burst->Reader->Enter();
         burst->View = Gateway.View;
         burst->Generation = Gateway.Paths.Current;
+        burst->IsProbed = Gateway.Probes.IsOn;
         burst->Queue = queue;
         burst->Now = now;
         Burst = burst;
@@ -85,6 +88,8 @@ internal sealed unsafe class Pipeline
     {
         Counters->Received += (uint)count;
         Port* port = Gateway.Ports[portIndex];
+        if (Burst->IsProbed)
+            Probe.Received(portIndex, frames, count);
         count = Ingress.Receive(port, frames, count, Burst->Packets);
         if (port->Side == Side.Protected)
             Outbound.Send(Burst->Packets, count);
@@ -174,20 +179,17 @@ internal sealed unsafe class Pipeline
     public void Drop(Mbuf* buffer, DropReason reason)
     {
         Counters->Drops[(int)reason]++;
-        Release(buffer);
+        Free(buffer, reason);
     }
 
     /// <summary>Frees a buffer whose packet has done its job.</summary>
-    public void Release(Mbuf* buffer)
-    {
-        if (_spentCount == Core.Burst.Size)
-            FreeSpent();
-        _spent[_spentCount++] = buffer;
-    }
+    public void Release(Mbuf* buffer) => Free(buffer, DropReason.None);
 
     /// <summary>Leaves a packet to the <see cref="Housekeeper"/>.</summary>
     public void Defer(ChoreKind kind, in Packet packet, ulong detail = 0)
     {
+        if (Burst->IsProbed)
+            Probe.Deferred(kind, packet);
         if (!Chores.TryPush(new Chore { Kind = kind, Packet = packet, Detail = detail }))
             Drop(packet.Buffer, DropReason.QueueFull);
     }
@@ -213,6 +215,15 @@ internal sealed unsafe class Pipeline
             Opener.Finish(Burst);
         Output.Transmit(Burst);
         FreeSpent();
+    }
+
+    private void Free(Mbuf* buffer, DropReason reason)
+    {
+        if (Burst->IsProbed)
+            Probe.Freed(buffer, reason);
+        if (_spentCount == Core.Burst.Size)
+            FreeSpent();
+        _spent[_spentCount++] = buffer;
     }
 
     private void FreeSpent()

@@ -12,6 +12,7 @@ internal sealed unsafe class Requests : IDisposable
     private readonly NativeList<byte> _reply = new();
     private readonly NativeList<EventRecord> _events = new();
     private readonly NativeList<NeighborSpec> _neighbors = new();
+    private readonly NativeList<TraceStep> _steps = new();
 
     /// <summary>Null until the configuration has come.</summary>
     public Appliance? Appliance { get; private set; }
@@ -45,6 +46,7 @@ internal sealed unsafe class Requests : IDisposable
         _reply.Dispose();
         _events.Dispose();
         _neighbors.Dispose();
+        _steps.Dispose();
     }
 
     private void Handle(Request request, ReadOnlySpan<byte> body)
@@ -104,6 +106,17 @@ internal sealed unsafe class Requests : IDisposable
                 if (body.Length - sizeof(DatagramHeader) > DatagramHeader.MaxLength || !gateway.ControlLink.ToSend
                     .TryPush(MemoryMarshal.Read<DatagramHeader>(body), body[sizeof(DatagramHeader)..]))
                     throw new DataplaneException("the datagram is too long, or too many wait to be sent");
+                break;
+            case Request.StartProbe: gateway.Probes.Start(MemoryMarshal.Read<ProbeSpec>(body), Clock.Now); break;
+            case Request.StopProbe: gateway.Probes.Stop((ProbeKind)body[0]); break;
+            case Request.ReadProbe:
+                if (!gateway.Probes.TryRead((ProbeKind)body[0], _reply, Clock.Now))
+                    throw new DataplaneException("it was not read for too long");
+                break;
+            case Request.Explain:
+                _steps.Clear();
+                new Explainer(gateway, _steps).Explain(MemoryMarshal.Read<Question>(body), Clock.Now);
+                Append(_steps.Bytes);
                 break;
             default:
                 throw new DataplaneException($"the dataplane does not know request {(int)request}");

@@ -78,6 +78,21 @@ internal enum Request : ushort
 
     /// <summary>A <see cref="TrafficQuery"/>. Replies <see cref="SaTraffic"/>s, then the count of steps.</summary>
     WalkSas,
+
+    /// <summary>A <see cref="ProbeSpec"/>, in place of any probe of its kind. It lapses unless it is read.</summary>
+    StartProbe,
+
+    /// <summary>
+    /// A <see cref="ProbeKind"/>. Replies how many records have found no room, in 8 bytes; then the new
+    /// <see cref="TraceStep"/>s, or each new <see cref="CapturedPacket"/> and its bytes.
+    /// </summary>
+    ReadProbe,
+
+    /// <summary>A <see cref="ProbeKind"/>.</summary>
+    StopProbe,
+
+    /// <summary>A <see cref="Question"/>. Replies <see cref="TraceStep"/>s.</summary>
+    Explain,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

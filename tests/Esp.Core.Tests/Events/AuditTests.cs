@@ -9,7 +9,8 @@ public sealed class AuditTests : GatewayTest
     {
         CauseAll(v);
         uint label = v == 6 ? Label : 0u;
-        EventRecord[] events = [.. Rig.TakeEvents().Where(e => e.Kind != EventKind.SequenceWarning)];
+        EventRecord[] events = [.. Rig.TakeEvents()
+            .Where(e => e.Kind is not (EventKind.SequenceWarning or EventKind.SaNeeded))];
         Assert.Equal(
         [
             (EventKind.NoSa, "", 0x9999u, 7UL, Peer(v), WanAddress(v), label),
@@ -26,7 +27,7 @@ public sealed class AuditTests : GatewayTest
     {
         Rig.Gateway.Audit = new(Enabled: false, 100);
         CauseAll(4);
-        Assert.Equal(EventKind.SequenceWarning, Assert.Single(Rig.TakeEvents()).Kind);
+        Assert.Equal([EventKind.SequenceWarning, EventKind.SaNeeded], Rig.TakeEvents().Select(e => e.Kind));
 
         Rig.Gateway.Audit = new(Enabled: true, 100);
         AssertDropped(DropReason.Replay, Rig.FromWan(In.Protect(Response(), 5)));

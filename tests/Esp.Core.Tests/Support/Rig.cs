@@ -11,13 +11,13 @@ internal sealed unsafe class Rig : IDisposable
     private int _openBursts;
 
     public Rig(int lanMtu = 1500, int wanMtu = 1500, int wanVlan = 0, int workers = 1, IvLedger? ledger = null,
-        Func<NativeHeap, SaStates>? states = null, CryptoDevice[]? devices = null)
+        Func<NativeHeap, SaStates>? states = null, CryptoDevice[]? devices = null, bool hasHostInterface = false)
     {
         PortSpec[] ports =
         [
-            Port(Lan, lanMtu, 0, $"{LanAddress(4)}/24", $"{LanAddress(6)}/64"),
-            Port(Wan, wanMtu, wanVlan, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64"),
-            Port(OtherLan, lanMtu, 0, "198.18.2.1/24"),
+            Port(Lan, lanMtu, 0, false, $"{LanAddress(4)}/24", $"{LanAddress(6)}/64"),
+            Port(Wan, wanMtu, wanVlan, hasHostInterface, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64"),
+            Port(OtherLan, lanMtu, 0, false, "198.18.2.1/24"),
         ];
         Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new(), states: states,
             devices: _ => devices ?? []);
@@ -162,10 +162,11 @@ internal sealed unsafe class Rig : IDisposable
         Io.Dispose();
     }
 
-    private static PortSpec Port(int index, int mtu, int vlan, params string[] addresses)
+    private static PortSpec Port(int index, int mtu, int vlan, bool hasHostInterface, params string[] addresses)
     {
         PortSpec port = new() { Side = index == Wan ? Side.Unprotected : Side.Protected, Mtu = mtu, Vlan = vlan };
         port.Mac = MacOf(PortMac(index));
+        port.HostInterface = new(hasHostInterface ? "esp0" : "");
         foreach (string address in addresses)
             port.Addresses[port.AddressCount++] = PrefixOf(address);
         return port;
