@@ -10,7 +10,7 @@ function Get-FileStamp([IO.FileInfo[]] $Files) {
 }
 
 function Get-SourceStamp {
-    $sources = Get-ChildItem src, native, build, artifacts/native -Recurse -File
+    $sources = Get-ChildItem src, native, build/Compile.ps1, artifacts/native -Recurse -File
     Get-FileStamp ($sources + (Get-Item *.props, global.json))
 }
 

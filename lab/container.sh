@@ -42,6 +42,8 @@ mkdir root/run/old
 cd root
 pivot_root . run/old
 umount --lazy /run/old
+# Within the container only. Credentials reach a service this way.
+mount --make-rshared /
 
 # None of the machine's own services start. Nor does an esp that it has, or what a Docker image tells dpkg, count.
 rm -rf /etc/systemd/system/* /lib/systemd/system/*.target.wants /lib/systemd/system-generators/* /etc/machine-id \

@@ -74,12 +74,15 @@ def test_the_program_of_another_is_left_alone(site):
     assert answers(site.host, site.lan[4])
 
 
-def test_a_queue_that_nobody_would_serve_is_refused(site):
+def test_a_queue_that_nobody_would_serve_is_refused_unless_that_is_meant(site):
     site.gateway.host.ip("link add wide numrxqueues 2 numtxqueues 2 type veth peer name other", "link set wide up")
     site.gateway.host.run("ethtool -L wide rx 2")
     site.gateway.port("wan")["device"] = "net_af_xdp0,iface=wide"
 
     assert "ethtool -L wide combined 1" in refusal(site.gateway)
+    site.gateway.port("wan")["device"] += ",start_queue=1"
+    site.gateway.start()
+    assert has_program(site.gateway, "wide")
 
 
 @pytest.mark.parametrize("port, change, cause", [

@@ -39,8 +39,9 @@ def machine(installed):
     print(machine.run("journalctl --no-pager --lines=40"))
     pair.west.gateway.config = json.loads(first)
     if machine.path(CONFIG).read_text() != first or not pair.west.api.is_healthy():
+        machine.run("systemctl stop esp")
         configure(machine, pair)
-        machine.run("systemctl restart esp")
+        machine.run("systemctl start esp")
 
 
 @pytest.fixture
@@ -119,7 +120,7 @@ def test_a_reload_applies_the_file_and_fails_if_it_is_invalid(machine, pair):
 def test_the_watchdog_is_fed_and_replaces_a_control_plane_that_hangs(machine, pair):
     assert machine.show(CONTROL, "WatchdogUSec") == "1min"
     machine.run("""mkdir -p /run/systemd/system/esp.service.d && cd "$_"
-        printf '[Service]\\nWatchdogSec=3s\\nRestartSec=0\\n' >quick.conf
+        printf '[Service]\\nWatchdogSec=2s\\nRestartSec=0\\n' >quick.conf
         systemctl daemon-reload && systemctl restart esp && rm quick.conf""")
     dataplane, feedings = machine.show(DATAPLANE, "MainPID"), set()
 
@@ -133,7 +134,8 @@ def test_the_watchdog_is_fed_and_replaces_a_control_plane_that_hangs(machine, pa
     machine.run("systemctl daemon-reload")
 
     wait_until("another has started", lambda: machine.show(CONTROL, "MainPID") not in (control, "0"), 90)
-    machine.run("systemctl start esp")
+    # That one may have begun under the short limit still.
+    machine.run("systemctl restart esp")
     assert "Watchdog timeout" in machine.run("journalctl --sync && journalctl --unit=esp")
     assert forwards(pair) and machine.show(DATAPLANE, "MainPID") == dataplane
 
@@ -149,8 +151,8 @@ def test_a_crashed_dataplane_comes_back_with_its_numbers(machine, pair):
     assert forwards(pair) and machine.show(CONTROL, "MainPID") == control
 
 
-def test_a_restart_with_other_ports_replaces_the_dataplane_and_af_xdp_needs_no_more_rights(machine, pair):
-    pair.west.gateway.port("wan")["device"] = "net_af_xdp0,iface=wan"
+def test_a_restart_brings_other_ports_and_none_needs_more_rights(machine, pair):
+    pair.west.gateway.port("wan").update(device="net_af_xdp0,iface=wan", hostInterface="esp0")
     pair.west.gateway.config["ports"].append({"name": "tap", "side": "protected", "device": "net_tap0,iface=spare"})
     configure(machine, pair)
 
@@ -159,7 +161,7 @@ def test_a_restart_with_other_ports_replaces_the_dataplane_and_af_xdp_needs_no_m
     assert [port["driver"] for port in pair.west.api.get("ports")["items"]][1:] == ["net_af_xdp", "net_tap"]
     assert forwards(pair)
     crash_dataplane(machine, pair)
-    assert forwards(pair)
+    assert forwards(pair) and pair.west.wan[4] in machine.run("ip address show esp0")
 
 
 def test_a_missing_device_fails_the_start_and_the_journal_names_it(machine, pair):
