@@ -33,7 +33,7 @@ def watched():
         site = Site(Wire(lab), "west", 1)
         gateway, here, there = site.gateway, site.wan[4], site.wire.address[4]
         gateway.host.ip("link set lo up")
-        config = (MONITORING / "prometheus.yml").read_text().replace("15s", "500ms")
+        config = (MONITORING / "prometheus.yml").read_text().replace("15s", "1s")
         (lab.folder / "prometheus.yml").write_text(config.replace("alerts.yml", str(MONITORING / "alerts.yml")))
         gateway.host.start(f"prometheus --config.file {lab.folder}/prometheus.yml "
                            f"--storage.tsdb.path {lab.folder}/series --web.listen-address 127.0.0.1:9090")
@@ -54,12 +54,22 @@ def curl(gateway, arguments):
     return gateway.host.attempt(f"curl --silent --noproxy '*' {arguments}").stdout
 
 
-def query(gateway, expression):
-    text = curl(gateway, f"http://127.0.0.1:9090/api/v1/query --data-urlencode {shlex.quote(f'query={expression}')}")
+def query(gateway, expression, time=""):
+    form = shlex.quote(f"query={expression}")
+    text = curl(gateway, f"http://127.0.0.1:9090/api/v1/query --data time={time} --data-urlencode {form}")
     if not text.startswith("{"):
         return None
     assert json.loads(text)["status"] == "success", f"{expression}: {text}"
     return json.loads(text)["data"]["result"]
+
+
+@pytest.fixture(scope="module")
+def ask(watched):
+    """Queries as of a good scrape that follows another, since a later one may time out on a busy machine."""
+    scraped = ("timestamp(esp_core_polls_total) and on () count_over_time(esp_core_polls_total[4m]) > 1 "
+               'and on () esp_sa_packets_total == 3 and on () esp_dropped_packets_total{reason="no-policy"} == 1')
+    [sample] = wait_until("Prometheus has the counts", lambda: query(watched, scraped), 180)
+    return lambda expression: query(watched, expression, sample["value"][1])
 
 
 def names_in(text):
@@ -89,24 +99,21 @@ def test_the_listener_has_nothing_of_the_api(watched):
     assert len(watched.api.get("sas")["items"]) == 3
 
 
-def test_prometheus_reads_what_happened(watched):
+def test_prometheus_reads_what_happened(ask):
     def value(expression):
-        [sample] = query(watched, expression)
+        [sample] = ask(expression)
         return float(sample["value"][1])
 
-    wait_until("Prometheus has the counts", lambda: query(
-        watched, 'esp_core_encrypted_packets_total == 3 and on () esp_dropped_packets_total{reason="no-policy"} == 1'
-                 ' and on () esp_sa_packets_total == 3'), 60)
-
-    assert {sample["metric"]["sa"] for sample in query(watched, "esp_sa_packets_total")} == {ODD_ID, "b"}
+    assert {sample["metric"]["sa"] for sample in ask("esp_sa_packets_total")} == {ODD_ID, "b"}
     assert (value("esp_sas_omitted"), value('esp_entries{kind="sas"}')) == (1, 3)
     assert value('esp_sa_bytes_total{direction="out"}') == 300
+    assert value("esp_core_encrypted_packets_total") == 3
     assert value("esp_sa_lifetime_used_ratio") == 0.25
     assert value("esp_sa_sequence_used_ratio") == pytest.approx(0.5)
     assert value('esp_port_up{port="wan", side="unprotected"}') == 1
 
 
-def test_every_expression_parses_and_selects_series_that_exist(watched):
+def test_every_expression_parses_and_selects_series_that_exist(watched, ask):
     dashboard = json.loads((MONITORING / "dashboard.json").read_text())
     [group] = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"]
     values = {"$instance": "127.0.0.1:9464", "$connection": ".*", "$__rate_interval": "5m"}
@@ -114,17 +121,16 @@ def test_every_expression_parses_and_selects_series_that_exist(watched):
     def filled(text):
         return re.sub(r"\$\w+", lambda variable: values[variable[0]], text)
 
-    wait_until("Prometheus has scraped twice", lambda: query(watched, "rate(esp_core_polls_total[5m]) > 0"), 60)
     page = curl(watched, f"{LISTENER}/metrics")
     for target in (target for panel in dashboard["panels"] for target in panel["targets"]):
-        series = query(watched, filled(target["expr"]).replace(" > 0", " >= 0"))
+        series = ask(filled(target["expr"]).replace(" > 0", " >= 0"))
         assert series, target
         assert set(re.findall(r"{{(\w+)}}", target["legendFormat"])) <= series[0]["metric"].keys(), target
     for variable in dashboard["templating"]["list"][1:]:
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", filled(variable["query"])).groups()
-        assert label in query(watched, selector)[0]["metric"]
+        assert label in ask(selector)[0]["metric"]
     for rule in group["rules"]:
-        assert query(watched, rule["expr"]) is not None
+        assert ask(rule["expr"]) is not None
         assert names_in(rule["expr"]) <= names_in(page), rule
         for reasons in re.findall(r'reason=~"(.*?)"', rule["expr"]):
             assert set(reasons.split("|")) <= watched.api.get("counters")["drops"].keys()
