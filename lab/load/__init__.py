@@ -1,0 +1,1 @@
+"""Two gateways under load, joined by memif. docs/load-testing.md is the guide."""
