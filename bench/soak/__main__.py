@@ -109,7 +109,7 @@ class Soak:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./build.sh bench soak", description=__doc__)
     parser.add_argument("--minutes", type=positive, default=30, help="the length of the run (30)")
-    parser.add_argument("--rate", type=positive, default=50_000, help="frames a second each way, when steady (50000)")
+    parser.add_argument("--rate", type=positive, default=40_000, help="frames a second each way, when steady (40000)")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -70,12 +70,14 @@ void esp_free(struct rte_mbuf **buffers, uint32_t count)
 
 int esp_receive(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count)
 {
-    return rte_eth_rx_burst(port, queue, frames, count);
+    return esp_is_memif[port] ? esp_memif_receive(port, queue, frames, count)
+                              : rte_eth_rx_burst(port, queue, frames, count);
 }
 
 int esp_transmit(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count)
 {
-    return rte_eth_tx_burst(port, queue, frames, count);
+    return esp_is_memif[port] ? esp_memif_transmit(port, queue, frames, count)
+                              : rte_eth_tx_burst(port, queue, frames, count);
 }
 
 struct rte_ring *esp_ring_create(const char *name, uint32_t capacity)

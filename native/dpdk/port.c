@@ -93,6 +93,7 @@ int esp_port_configure(uint16_t port, uint16_t queues, uint16_t descriptors, uin
     if (status != 0) {
         return status;
     }
+    esp_is_memif[port] = strcmp(device.driver_name, "net_memif") == 0;
     uint64_t rss = queues > 1 ? device.flow_type_rss_offloads & RSS_FIELDS : 0;
     struct rte_eth_conf settings = {
         .rxmode.mq_mode = rss != 0 ? RTE_ETH_MQ_RX_RSS : RTE_ETH_MQ_RX_NONE,

@@ -5,6 +5,7 @@
 
 #include <rte_mbuf.h>
 #include <rte_ring.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 /* eal.c */
@@ -41,6 +42,11 @@ void esp_port_close(uint16_t port);
 
 /* xdp.c. Of a kernel interface. */
 int esp_xdp_receive_queues(const char *interface);
+
+/* memif.c */
+extern bool esp_is_memif[];
+int esp_memif_receive(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
+int esp_memif_transmit(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
 
 /* buffers.c */
 struct rte_mempool *esp_pool_create(const char *name, uint32_t count, uint16_t capacity, uint32_t cache, int numa_node);

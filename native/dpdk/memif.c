@@ -1,0 +1,57 @@
+/* Keeps a worker from reading the rings of a memif peer that has gone.
+ *
+ * net_memif learns of that on DPDK's interrupt thread. It marks the port as down, unregisters its handler and unmaps the
+ * rings, with no regard for a burst that began before the mark. The executable exports the function that unregisters,
+ * which the driver finds first, and which waits for such bursts. */
+#include "shim.h"
+
+#include <dlfcn.h>
+#include <rte_ethdev.h>
+#include <rte_interrupts.h>
+#include <rte_lcore.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+enum { PAUSE_MICROSECONDS = 50 };
+
+bool esp_is_memif[RTE_MAX_ETHPORTS];
+
+/* For each of DPDK's threads, and one for any other. Odd while it is in the driver. */
+static struct {
+    _Alignas(RTE_CACHE_LINE_SIZE) atomic_uint steps;
+} threads[RTE_MAX_LCORE + 1];
+
+static void step(void)
+{
+    atomic_fetch_add(&threads[RTE_MIN(rte_lcore_id(), (unsigned)RTE_MAX_LCORE)].steps, 1);
+}
+
+int esp_memif_receive(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count)
+{
+    step();
+    int received = rte_eth_rx_burst(port, queue, frames, count);
+    step();
+    return received;
+}
+
+int esp_memif_transmit(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count)
+{
+    step();
+    int sent = rte_eth_tx_burst(port, queue, frames, count);
+    step();
+    return sent;
+}
+
+int rte_intr_callback_unregister(const struct rte_intr_handle *intr_handle, rte_intr_callback_fn cb, void *cb_arg)
+{
+    /* A burst that is not seen below sees the mark. */
+    atomic_thread_fence(memory_order_seq_cst);
+    for (size_t i = 0; i < RTE_DIM(threads); i++) {
+        unsigned seen = atomic_load(&threads[i].steps);
+        while (seen % 2 == 1 && atomic_load(&threads[i].steps) == seen) {
+            usleep(PAUSE_MICROSECONDS);
+        }
+    }
+    typeof(rte_intr_callback_unregister) *unregister = dlsym(RTLD_NEXT, "rte_intr_callback_unregister");
+    return unregister(intr_handle, cb, cb_arg);
+}
