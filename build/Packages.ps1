@@ -12,7 +12,7 @@ $Packages = @{
     unit  = 'spin', 'openssl', 'curl'
     lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
         'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
-        'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml'
+        'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     synth = 'yosys', 'python3'

@@ -1,5 +1,7 @@
 """A real Linux kernel, keyed with `ip xfrm`, as the other end."""
 
+import itertools
+import json
 import os
 import re
 import socket
@@ -9,11 +11,13 @@ import suites
 from dissect import esp_packets, ip_layer, packets
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6ExtHdrFragment
+from test_examples import read
 
+from lab.gateway import ESP
 from lab.guest import xfrm
 from lab.guest.machine import Guest
 from lab.sas import AES_GCM, Suite, inbound, new_sa, outbound, protect
-from lab.sites import FAMILIES, on_lan, on_wire, with_length
+from lab.sites import FAMILIES, Site, on_lan, on_wire, with_length
 from lab.traffic import answers, datagram_socket, family_of
 from lab.waiting import wait_until
 
@@ -221,3 +225,82 @@ def test_fragments(linux, pair, watch, family, mode):
 
     assert linux.echoes_datagrams(3000, 8000)
     assert any(IPv6ExtHdrFragment in packet or IP in packet and packet[IP].flags.MF for packet in packets(wire))
+
+
+LISTING = "/sbin/ip -s xfrm state; /sbin/ip xfrm policy"
+
+
+def import_xfrm(host, text, options=""):
+    """The report of esp import xfrm, and the file that it has written."""
+    target = host.folder / "imported.json"
+    report = host.attempt(f"{ESP} import xfrm /dev/stdin -o {target} --force --json {options}", text)
+    return json.loads(report.stdout), read(str(target))
+
+
+def test_import_reads_every_algorithm_from_the_kernel_and_from_the_commands(linux, pair):
+    options = " extra-flag dont-encap-dscp limit packet-hard 900"
+    sas = [new_sa(OUTSIDE[family], on_wire(9)[family], suite, sequence=7, udp=IN_UDP, tfc={"padTo": 500},
+                  esn=family == 6 and suite.integrity != "null")
+           for suite, family in zip(suites.ALL, itertools.cycle(FAMILIES))]
+    commands = [*(xfrm.state(sa) + options for sa in sas),
+                *(xfrm.policy("out", INSIDE[family], on_lan(9, 2)[family], sa) for family, sa in zip(FAMILIES, sas))]
+    linux.guest.ip("xfrm state flush", "xfrm policy flush", *commands)
+
+    for text in "\n".join(commands), linux.guest.run(LISTING):
+        report, file = import_xfrm(pair.wire, text, "--allow-legacy-algorithms --skip 0")
+
+        assert report["ok"], report
+        assert [int(sa["spi"], 16) for sa in file["sas"]] == [int(sa["spi"], 16) for sa in sas]
+        for found, sa in zip(file["sas"], sas):
+            expected = sa | {"direction": "out", "dscp": 0, "lifetime": {"hard": {"packets": 900}}}
+            found = {"esn": False, "integrity": {"algorithm": "null"}} | found
+            assert all(found[name] == expected[name] for name in expected.keys() - {"id", "connection", "spi"}), found
+
+
+def test_import_names_what_the_kernel_has_and_the_gateway_lacks(linux, pair):
+    sa = new_sa(OUTSIDE[4], on_wire(9)[4])
+    linux.guest.ip("xfrm state flush", "xfrm policy flush", xfrm.state(sa), *(
+        xfrm.policy("out", INSIDE[4], f"198.19.9.{number}", sa).replace(" dir", f" {condition} dir")
+        for number, condition in enumerate(["", "dev eth0", "proto 47 key 5", "mark 3", "if_id 4"])))
+
+    report, file = import_xfrm(pair.wire, linux.guest.run("/sbin/ip -o xfrm state list nokeys; /sbin/ip -s xfrm pol"))
+
+    causes = " ".join(note["detail"] for note in report["notes"] if note["leftOut"])
+    assert not report["ok"] and all(cause in causes for cause in ("hidden", "device", "GRE key", "mark", "if_id"))
+    assert sorted(policy["action"] for policy in file["policies"]) == ["discard"] * 4 + ["protect"]
+    assert file["sas"] == []
+
+
+@pytest.fixture
+def spare(linux, pair):
+    """One more site on the guest's wire, not yet started."""
+    site = Site(pair.wire, f"spare{len(list(pair.wire.lab.folder.iterdir()))}", 4)
+    site.gateway.write_config()
+    linux.guest.ip(f"route replace {site.networks[0]} via {site.wan[4]}")
+    yield site
+    site.gateway.host.kill_all()
+    pair.wire.ip(f"link delete {site.name}")
+
+
+@pytest.mark.parametrize("flag", ["", "--mirror"], ids=["successor", "far end"])
+def test_traffic_passes_between_linux_and_an_imported_gateway(linux, spare, flag):
+    key, near, far = os.urandom(16).hex(), spare.address[4], INSIDE[4]
+    sent, received = new_sa(spare.wan[4], OUTSIDE[4], esn=True), new_sa(OUTSIDE[4], spare.wan[4], CBC)
+
+    def key_linux(outward, inward, last_sent):
+        # The kernel's own choice of truncation, and a key that is too short, must be matched as well.
+        old_style = re.sub("auth-trunc .*? 128", f"auth sha256 0x{key}", xfrm.state(received))
+        linux.guest.ip("xfrm state flush", "xfrm policy flush", xfrm.state(sent | {"sequence": last_sent}), old_style,
+                       xfrm.policy(outward, near, far, sent), xfrm.policy(inward, far, near, received))
+
+    key_linux(*("in", "out") if flag else ("out", "in"), 5000)
+    gateway = spare.gateway
+    report, gateway.config = import_xfrm(
+        gateway.host, linux.guest.run(LISTING), f"{flag} --config {gateway.config_file} --allow-legacy-algorithms")
+    # Now the guest is the far end in any case, and has seen more than the listing shows.
+    key_linux("in", "out", 6000)
+    gateway.start()
+
+    assert report["ok"], report
+    assert answers(spare.host, far)
+    assert [sa["counters"]["packets"] for sa in spare.api.get("sas")["items"]] == [1, 1]

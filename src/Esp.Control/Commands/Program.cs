@@ -57,6 +57,10 @@ internal static class Program
         check.SetAction(call => CheckCommand.Run(call.GetRequiredValue(Config), call.GetValue(Json)));
         return new RootCommand("An IPsec ESP gateway on DPDK")
         {
+            InitCommand.Create(Json),
+            DoctorCommand.Create(Json),
+            ImportCommand.Create(Json),
+            SchemaCommand.Create(),
             run,
             check,
             ManPages.Create(),

@@ -27,9 +27,11 @@ internal static class Addresses
     };
 
     public static Prefix? InterfaceAddress(this Field field) =>
-        field.Token().Contains('/') && ParsePrefix(field.Token()) is { Length: > 0 } own && IsOfOneHost(own.Address)
+        field.Token().Contains('/') && ParsePrefix(field.Token()) is { } own && IsInterfaceAddress(own)
             ? own
             : field.Refuse<Prefix>("must be a unicast address with its network's length, such as 198.18.0.1/24");
+
+    public static bool IsInterfaceAddress(Prefix own) => own.Length > 0 && IsOfOneHost(own.Address);
 
     public static Mac? Mac(this Field field)
     {

@@ -1,5 +1,4 @@
 using System.Security.Cryptography;
-using System.Text;
 using System.Text.Json;
 
 namespace Esp.Control;
@@ -31,7 +30,7 @@ internal sealed class Document : IDisposable
     /// <summary>Takes over <paramref name="bytes"/>, in any Unicode encoding.</summary>
     public Document(Memory<byte> bytes)
     {
-        _text = ToUtf8(bytes);
+        _text = Encodings.ToUtf8(bytes);
         Root = FindRoot();
     }
 
@@ -92,28 +91,4 @@ internal sealed class Document : IDisposable
         _ when message.Contains("without a matching open") => "this bracket does not match the open one",
         _ => "expected a value; text and hexadecimal need straight double quotes",
     };
-
-    private static Memory<byte> ToUtf8(Memory<byte> bytes)
-    {
-        // JSON begins with ASCII, so the zeros give the encoding away even without a byte-order mark.
-        Encoding? wide = bytes.Span switch
-        {
-            [0xFF, 0xFE, 0, 0, ..] or [_, 0, 0, 0, ..] => Encoding.UTF32,
-            [0, 0, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: false),
-            [0xFF, 0xFE, ..] or [_, 0, ..] => Encoding.Unicode,
-            [0xFE, 0xFF, ..] or [0, _, ..] => Encoding.BigEndianUnicode,
-            _ => null,
-        };
-        if (wide is not null)
-        {
-            char[] characters = new char[wide.GetCharCount(bytes.Span)];
-            wide.GetChars(bytes.Span, characters);
-            CryptographicOperations.ZeroMemory(bytes.Span);
-            bytes = Encoding.UTF8.GetBytes(characters);
-            Array.Clear(characters);
-        }
-        while (bytes.Span.StartsWith(Encoding.UTF8.Preamble))
-            bytes = bytes[Encoding.UTF8.Preamble.Length..];
-        return bytes;
-    }
 }

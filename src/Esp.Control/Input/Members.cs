@@ -29,7 +29,9 @@ internal sealed class Members
             ReadOnlySpan<byte> name = Scalars.Unescaped(in reader);
             int index = IndexOf(name);
             reader.Read();
-            if (index < 0)
+            if (index < 0 && name.SequenceEqual("$schema"u8) && value == value.Document.Root)
+                _ = value.Member("$schema", ref reader).String(LongText.MaxBytes); // For editors alone.
+            else if (index < 0)
                 _explained |= RefuseUnknown(Encoding.UTF8.GetString(name), ref reader);
             else if (_values[index] is null)
                 _values[index] = value.Member(names[index], ref reader);
