@@ -30,6 +30,8 @@ internal static class OpenApiDescription
         });
         options.AddOperationTransformer((operation, _, _) =>
         {
+            foreach (OpenApiParameter parameter in operation.Parameters?.OfType<OpenApiParameter>() ?? [])
+                parameter.Name = Output.Json.PropertyNamingPolicy!.ConvertName(parameter.Name!);
             // Bound as text, so that a wrong one gets a problem that names it.
             if (operation.Parameters?.FirstOrDefault(parameter => parameter.Name == "limit") is OpenApiParameter limit)
                 limit.Schema = new OpenApiSchema { Type = JsonSchemaType.Integer };

@@ -4,17 +4,38 @@ using System.Text.Json;
 namespace Esp.Control;
 
 /// <summary>Describes the parameters that a trace and a capture share. <see cref="ProbeQueries"/> reads them.</summary>
-internal sealed record FilterQuery(
-    [Description("An address or a prefix.")] string? source,
-    [Description("An address or a prefix.")] string? destination,
-    [Description("An address or a prefix, at either end.")] string? address,
-    [Description("A name or a number.")] string? protocol,
-    string? sourcePort, string? destinationPort,
-    [Description("Of the ESP packet, or of the SA that a clear packet takes.")] string? spi,
-    string? connection,
-    [Description("The gateway's port, by name.")] string? port,
-    [Description("The most packets.")] string? count,
-    [Description("The longest time.")] string? seconds);
+internal sealed class FilterQuery
+{
+    [Description("An address or a prefix.")]
+    public string? Source { get; set; }
+
+    [Description("An address or a prefix.")]
+    public string? Destination { get; set; }
+
+    [Description("An address or a prefix, at either end.")]
+    public string? Address { get; set; }
+
+    [Description("A name or a number.")]
+    public string? Protocol { get; set; }
+
+    public string? SourcePort { get; set; }
+
+    public string? DestinationPort { get; set; }
+
+    [Description("Of the ESP packet, or of the SA that a clear packet takes.")]
+    public string? Spi { get; set; }
+
+    public string? Connection { get; set; }
+
+    [Description("The gateway's port, by name.")]
+    public string? Port { get; set; }
+
+    [Description("The most packets.")]
+    public string? Count { get; set; }
+
+    [Description("The longest time.")]
+    public string? Seconds { get; set; }
+}
 
 /// <param name="Patience">Null for no limit.</param>
 internal sealed record ProbeOrder(ProbeSpec Spec, int? Count, TimeSpan? Patience, bool OnlyDropped);
