@@ -1,8 +1,7 @@
-"""Measures what has no counterpart in ipsec-secgw: more cores, many tunnels, a busy API, latency, and a long run."""
+"""Measures what has no counterpart in ipsec-secgw: more cores, many tunnels, a busy API and latency."""
 
 import argparse
 import dataclasses
-import json
 import os
 import secrets
 import time
@@ -62,7 +61,7 @@ def rekeying(load: Load, generation: int) -> Json:
     return {"changes": [{"op": "put", "kind": "sas", "id": entry["id"], "value": entry} for entry in entries]}
 
 
-def keep_api_busy(run: Run, api: Api, pause: float = 0) -> float:
+def keep_api_busy(run: Run, api: Api) -> float:
     """Rekeys until the wire has its figures, and returns the SAs installed a second."""
     transactions = [rekeying(run.load, generation) for generation in range(2)]
     run.wait_for(api.is_healthy)
@@ -72,7 +71,6 @@ def keep_api_busy(run: Run, api: Api, pause: float = 0) -> float:
     while not run.is_measured() and run.process.poll() is None:
         api.call("POST", "transactions", transactions[count % 2])
         count += 1
-        time.sleep(pause)
     os.sched_setaffinity(0, allowed)
     return count * BATCH / (time.monotonic() - start)
 
@@ -91,21 +89,9 @@ def latency(program: str, _: int) -> None:
                   flush=True)
 
 
-def soak(program: str, _: int) -> None:
-    """Ten minutes of traffic and rekeying, to see whether the dataplane's collector runs."""
-    load = dataclasses.replace(Load.parse("encrypt:imix:1000:esn,random"), seconds=600)
-    with Esp(program).running(load) as (run, api):
-        run.wait_for(api.is_healthy)
-        before = api.get("counters")["dataplane"]["managedBytesAllocated"]
-        installs = keep_api_busy(run, api, pause=1)
-        r = finish(run, api)
-    print(json.dumps({"packets": r["returned"], "sasInstalled": round(installs * load.seconds), "drops": r["drops"],
-                      "collections": r["collections"], "bytesAllocated": r["managedBytesAllocated"] - before}))
-
-
 def main() -> None:
     parts: dict[str, Callable[[str, int], None]] = {
-        "cores": cores, "tunnels": tunnels, "million": million, "latency": latency, "soak": soak}
+        "cores": cores, "tunnels": tunnels, "million": million, "latency": latency}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--esp", required=True, help="path of the esp program")

@@ -1,16 +1,19 @@
 """`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts. With `fpga`, one
-of them is on the simulated card."""
+of them is on the simulated card. With `load [SECONDS]`, testpmd floods them."""
 
 import shlex
 import signal
 import sys
 import textwrap
+import time
 
 from lab import Json, LabError
 from lab.capture import Capture
 from lab.cards import SimulatedCard
 from lab.gateway import ESP
 from lab.hosts import Lab
+from lab.load.chain import Chain
+from lab.load.testpmd import Flood
 from lab.sites import Pair
 from lab.traffic import Flow, iperf
 
@@ -112,6 +115,29 @@ def show_fpga(lab: Lab) -> None:
     show("The RTL encrypted each request and decrypted each reply.")
 
 
+def show_load(lab: Lab, seconds: str = "10") -> None:
+    step("1. Two gateways between two of DPDK's testpmd, joined by memif")
+    show("testpmd ──── gateway west ══ ESP ══ gateway east ──── testpmd")
+    chain = Chain(lab, tunnels=1)
+    chain.start()
+    flood = Flood(lab, chain, frame_size=512)
+    step(f"2. 512-byte frames as fast as testpmd sends them, for {seconds} s, with new keys over REST twice a second")
+    flood.start()
+    for second in range(1, int(seconds) + 1):
+        for _ in range(2):
+            time.sleep(0.5)
+            chain.rekey()
+        show(f"{second:>3} s {flood.delivered():>14,} delivered {chain.rekeys:>4} rekeyings")
+    step("3. Where every packet went")
+    ledger = flood.stop()
+    show(str(ledger))
+    chain.wait_for_buffers()
+    if not ledger.delivered or any(not cause.endswith(("queue-full", "in the ring")) for cause in ledger.lost):
+        raise LabError("full rings do not explain the loss")
+    show("Only full rings lost packets, rekeying lost none, and every buffer is back.\n"
+         "Four busy programs share this machine's cores. ./build.sh bench measures the gateway itself.")
+
+
 def ignore_interruptions() -> None:
     for number in INTERRUPTIONS:
         signal.signal(number, signal.SIG_IGN)
@@ -128,7 +154,10 @@ def main() -> int:
         signal.signal(number, interrupt)
     try:
         with Lab() as lab:
-            (show_fpga if sys.argv[1:] == ["fpga"] else show_software)(lab)
+            if sys.argv[1:2] == ["load"]:
+                show_load(lab, *sys.argv[2:])
+            else:
+                (show_fpga if sys.argv[1:] == ["fpga"] else show_software)(lab)
             ignore_interruptions()
     except KeyboardInterrupt:
         step("Interrupted. The gateways and their namespaces are gone.")

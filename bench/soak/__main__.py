@@ -1,7 +1,6 @@
 """Runs two gateways under traffic, rekeying, overloads and link flaps. Fails if a packet, a buffer or memory is lost."""
 
 import argparse
-import signal
 import sys
 import threading
 import time
@@ -9,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from bench.arguments import positive
+from bench.running import run_in_lab
 from bench.soak.footprint import footprints
 from bench.soak.streams import Streams
 from lab import LabError
@@ -33,6 +33,7 @@ class Soak:
         self.allocated_at_start = self.managed("managedBytesAllocated")
 
     def run(self, seconds: float) -> None:
+        print(f"{'round':<7}{'phase':<10}{'seconds':>8}{'offered':>16}{'delivered':>16}{'lost':>16}{'cores':>7}")
         done = threading.Event()
         with ThreadPoolExecutor(1) as pool:
             rekeying = pool.submit(self.keep_rekeying, done)
@@ -111,26 +112,15 @@ def main() -> int:
     parser.add_argument("--minutes", type=positive, default=30, help="the length of the run (30)")
     parser.add_argument("--rate", type=positive, default=40_000, help="frames a second each way, when steady (40000)")
     options = parser.parse_args()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with Lab() as lab:
-            chain = Chain(lab, TUNNELS)
-            try:
-                chain.start()
-                soak = Soak(chain, options.rate)
-                print(f"{'round':<7}{'phase':<10}{'seconds':>8}{'offered':>16}{'delivered':>16}{'lost':>16}{'cores':>7}")
-                soak.run(options.minutes * 60)
-                soak.conclude(judges_memory=options.minutes >= MINUTES_TO_JUDGE_MEMORY)
-            except (LabError, OSError):
-                for log in sorted(lab.folder.glob("*/*.log")):
-                    print(f"{log.parent.name}:\n{log.read_text(errors='replace')[-2000:]}", file=sys.stderr)
-                raise
-    except KeyboardInterrupt:
-        return 130
-    except (LabError, OSError) as error:
-        print(f"The soak failed: {error}", file=sys.stderr)
-        return 1
-    return 0
+
+    def measure(lab: Lab) -> None:
+        chain = Chain(lab, TUNNELS)
+        chain.start()
+        soak = Soak(chain, options.rate)
+        soak.run(options.minutes * 60)
+        soak.conclude(judges_memory=options.minutes >= MINUTES_TO_JUDGE_MEMORY)
+
+    return run_in_lab(measure)
 
 
 if __name__ == "__main__":

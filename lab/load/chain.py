@@ -17,9 +17,9 @@ from lab.waiting import wait_until
 RING_BITS = 14
 
 
-def memif(number: int, role: str, socket: Path) -> str:
-    """The device of one end of a link. The server must be there first."""
-    return f"net_memif{number},role={role},socket={socket},socket-abstract=no,rsize={RING_BITS}"
+def memif(number: int, role: str, socket: Path, ring_bits: int = RING_BITS) -> str:
+    """The device of one end of a link. The server must be there first, and the client sizes the rings."""
+    return f"net_memif{number},role={role},socket={socket},socket-abstract=no,rsize={ring_bits}"
 
 
 class End:
@@ -28,7 +28,8 @@ class End:
     def __init__(self, lab: Lab, name: str, number: int, wan_role: str) -> None:
         self.name, self.number, other = name, number, 3 - number
         self.socket = lab.folder / f"{name}.memif"
-        self.mac, self.host_mac, self.wan = f"02:00:00:00:0{number}:01", f"02:00:00:00:0{number}:03", f"198.18.1.{number}"
+        self.mac, self.host_mac = f"02:00:00:00:0{number}:01", f"02:00:00:00:0{number}:03"
+        self.wan = f"198.18.1.{number}"
         self.gateway = Gateway(Host(lab, name), core=CORES[number % len(CORES)], ports=[
             {"name": "lan", "side": "protected", "device": memif(0, "server", self.socket), "mac": self.mac,
              "addresses": ["198.18.0.1/24"]},
