@@ -1,5 +1,6 @@
 using System.Text;
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 
 namespace Esp.Control;
 
@@ -46,6 +47,7 @@ internal sealed class XfrmImport
         foreach ((string name, byte[] bytes) in files)
         {
             string text = Encoding.UTF8.GetString(Encodings.ToUtf8(bytes).Span).ReplaceLineEndings("\n");
+            text = Regex.Replace(text, @"\e\[[0-9;]*m", ""); // The colours of a terminal.
             if (XfrmListing.IsOne(text))
                 XfrmListing.Read(text, name, database);
             else

@@ -25,6 +25,8 @@ internal static class XfrmScript
             if (program == "src")
                 throw command.Place.Failure("commands and a listing must be in separate files");
             List<string> options = program == "ip" ? [.. words.Skip(1).TakeWhile(word => word is ['-', ..])] : [];
+            if (options.Exists(option => option is "-b" or "-batch"))
+                throw command.Place.Failure("esp cannot follow \"ip -batch\"; give it the batch itself, as a file");
             List<string> rest = program == "ip" ? words[(1 + options.Count)..] : words;
             if (rest is [var first, _, ..] && Abbreviates(first, "xfrm"))
                 Follow(command, rest[1..], options.Contains("-6") ? 6 : 4, database);

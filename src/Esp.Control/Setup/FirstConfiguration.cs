@@ -37,8 +37,8 @@ internal static class FirstConfiguration
           "routes": [{{string.Join(',', [.. Routes(lan), .. Routes(wan)])}}
           ],
 
-          // What matches no policy is dropped, so nothing passes yet. Once the gateway runs, esp connection create
-          // makes a tunnel with fresh keys. Or write the policies and SAs here, and let nobody else read this file.
+          // What matches no policy is dropped. Once the gateway runs, esp connection create makes a tunnel with fresh
+          // keys. Or keep policies and SAs here, and let no stranger read this file.
           "policies": [],
           "sas": []
         }

@@ -25,9 +25,23 @@ public class ImportInputTests
         import.Says("in:12: note", "other than ip xfrm");
     }
 
+    [Fact]
+    public void A_listing_may_be_pasted_from_a_terminal()
+    {
+        XfrmImport import = Import($"""
+            root@far:~# ip xfrm policy
+            src {"\e[35m"}198.18.0.0/24{"\e[0m"} dst 198.19.0.0/24
+            dir out action block priority 0 ptype main
+            root@far:~#
+            """);
+        Assert.Equal(("discard", "198.18.0.0/24"), (import.Actions(), (string?)import.Policies[0]["local"]![0]));
+        Assert.DoesNotContain(import.Notes, note => note.LeftOut);
+    }
+
     [Theory]
     [InlineData("for n in 1 2; do ip xfrm state flush; done", "loops")]
     [InlineData("flush() { ip xfrm state flush; }", "functions")]
+    [InlineData("echo xfrm policy flush | ip -batch -", "the batch itself")]
     [InlineData("ssh far <<END", "here-document")]
     [InlineData("ssh far ip xfrm state flush", "another machine")]
     [InlineData("ssh far 'ip xfrm state flush'", "another machine")]
