@@ -1,15 +1,20 @@
-/* Keeps a worker from reading the rings of a memif peer that has gone.
+/* Lets a memif port outlast its peer, and come back after a crash.
  *
- * net_memif learns of that on DPDK's interrupt thread. It marks the port as down, unregisters its handler and unmaps the
- * rings, with no regard for a burst that began before the mark. The executable exports the function that unregisters,
- * which the driver finds first, and which waits for such bursts. */
+ * When the peer goes, net_memif marks the port as down, unregisters its handler and unmaps the rings. It does so on
+ * DPDK's interrupt thread, with no regard for a burst that began before the mark. The executable exports the function
+ * that unregisters, which the driver finds first, and which waits for such bursts. */
 #include "shim.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <rte_ethdev.h>
 #include <rte_interrupts.h>
 #include <rte_lcore.h>
 #include <stdatomic.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 enum { PAUSE_MICROSECONDS = 50 };
@@ -54,4 +59,23 @@ int rte_intr_callback_unregister(const struct rte_intr_handle *intr_handle, rte_
     }
     typeof(rte_intr_callback_unregister) *unregister = dlsym(RTLD_NEXT, "rte_intr_callback_unregister");
     return unregister(intr_handle, cb, cb_arg);
+}
+
+/* The driver will not listen where a file is. Anything but a socket on which nobody listens is left alone. */
+void esp_memif_remove_stale_socket(const char *path)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    struct stat file;
+    if (snprintf(address.sun_path, sizeof address.sun_path, "%s", path) >= (int)sizeof address.sun_path ||
+        lstat(path, &file) != 0 || !S_ISSOCK(file.st_mode)) {
+        return;
+    }
+    int probe = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (probe < 0) {
+        return;
+    }
+    if (connect(probe, (struct sockaddr *)&address, sizeof address) != 0 && errno == ECONNREFUSED) {
+        (void)unlink(path);
+    }
+    close(probe);
 }

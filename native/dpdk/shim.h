@@ -45,6 +45,7 @@ int esp_xdp_receive_queues(const char *interface);
 
 /* memif.c */
 extern bool esp_is_memif[];
+void esp_memif_remove_stale_socket(const char *path);
 int esp_memif_receive(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
 int esp_memif_transmit(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
 

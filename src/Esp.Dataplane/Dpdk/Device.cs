@@ -103,6 +103,8 @@ internal sealed unsafe class Device
 
     public void Open()
     {
+        if (Name.Option("socket-abstract") == "no" && Name.Option("role") is "server" or "master")
+            Native.esp_memif_remove_stale_socket(Name.Option("socket") ?? "/run/memif.sock");
         int id = Native.esp_port_open(Name.Name, Name.Arguments);
         Eal.Check(id, !IsVirtual && id == NoSuchDevice
             ? $"{Label} cannot be opened; is it bound to vfio-pci (`dpdk-devbind.py --status`), with an IOMMU on?"

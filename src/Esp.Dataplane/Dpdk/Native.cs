@@ -50,6 +50,9 @@ internal static unsafe partial class Native
     [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
     public static partial int esp_xdp_receive_queues(string kernelInterface);
 
+    [LibraryImport(Library, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial void esp_memif_remove_stale_socket(string path);
+
     [LibraryImport(Library), SuppressGCTransition]
     public static partial Mbuf* esp_allocate(nint pool);
 
