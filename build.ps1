@@ -17,6 +17,7 @@ Usage: ./build.sh TASK
   package                 Make a .deb and a tarball in artifacts/packages
   demo                    Send traffic across two gateways in network namespaces
   demo fpga               ... with one of them on the simulated FPGA card
+  demo load               ... flooded by dpdk-testpmd and rekeyed, with every packet accounted for
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
@@ -24,7 +25,9 @@ Usage: ./build.sh TASK
   test lab [ARGS]         ... only the network tests; ARGS go to pytest
   bench                   Run all benchmarks
   bench wire [ARGS]       ... only the comparison with DPDK's ipsec-secgw
-  bench scale PART...     ... cores, tunnels, million, latency or soak; these are not part of `bench`
+  bench scale PART...     ... cores, tunnels, million or latency; this and the next two are not part of `bench`
+  bench pktgen PROGRAM    ... RFC 2544 with your Pktgen-DPDK; --help lists the options
+  bench soak [ARGS]       ... 30 minutes with rekeying, overloads and link flaps
   bench micro [ARGS]      ... only BenchmarkDotNet
   fpga [PART]             Lint, simulate and synthesize the FPGA core; PART is lint, bench, card or synth
   fuzz [MINUTES]          Fuzz the parsers under coverage guidance
@@ -56,11 +59,11 @@ function Invoke-PackageTask {
 }
 
 function Invoke-DemoTask([string] $Part) {
-    if ($Part -notin '', 'fpga') { Stop-WithUsage }
+    if ($Part -notin '', 'fpga', 'load') { Stop-WithUsage }
     $parts = @($Part | Where-Object { $_ })
     Install-Packages (@('build', 'demo') + $parts)
     Build-Gateway
-    if ($Part) { Build-SimulatedCard }
+    if ($Part -eq 'fpga') { Build-SimulatedCard }
     exit (Get-ExitCode (Get-RootCommand 'make network namespaces' (@($Python, '-B', '-m', 'lab.demo') + $parts)))
 }
 
@@ -76,6 +79,12 @@ function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
 }
 
 function Invoke-BenchTask([string] $Part, [string[]] $Arguments) {
+    if ($Part -in 'pktgen', 'soak') {
+        Install-Packages build, load
+        Build-Gateway
+        $command = @($Python, '-B', '-m', "bench.$Part") + $Arguments
+        exit (Get-ExitCode (Get-RootCommand 'make network namespaces' $command))
+    }
     $parts = $Part -eq 'scale' ? @($Part) : @(Select-Parts $Part wire, micro)
     Install-Packages ($Part -eq 'micro' ? @('build') : @('build', 'wire'))
     Build-Gateway

@@ -28,7 +28,7 @@ function Invoke-Linters {
         Get-ChildItem -Recurse -Filter *.sh | Resolve-Path -Relative)
 
     Invoke-Linter 'dotnet format' 'dotnet', 'format', 'esp.slnx', '--verify-no-changes'
-    foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'tests/standin') {
+    foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'bench/pktgen', 'tests/standin') {
         Invoke-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
     }
     # No test builds the benchmarks, so nothing else would show that they still compile.

@@ -8,9 +8,10 @@ $Packages = @{
         'librte-crypto-ipsec-mb23', 'librte-crypto-openssl23', 'librte-net-af-xdp23'
     package = $packagingPackages
     demo  = $demoPackages
+    load  = 'python3', 'iproute2', 'python3-cryptography', 'dpdk-dev'
     lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl'
-    lab   = $demoPackages + 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
+    lab   = $demoPackages + 'dpdk-dev', 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
         'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
         'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'

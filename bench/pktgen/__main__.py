@@ -15,6 +15,8 @@ from bench.running import run_in_lab
 from lab.gateway import CORES
 from lab.hosts import Lab
 
+PCI_ADDRESS = re.compile(r"[\da-f]{4}:[\da-f]{2}:[\da-f]{2}\.[0-7]")
+
 
 def list_of(what: str, is_valid: Callable[[str], object]) -> Callable[[str], list[str]]:
     def parse(text: str) -> list[str]:
@@ -30,7 +32,7 @@ def list_of(what: str, is_valid: Callable[[str], object]) -> Callable[[str], lis
 def parse(arguments: list[str]) -> tuple[argparse.Namespace, Rig]:
     sizes = list_of("imix or 64 to 1518", lambda item: item == "imix" or item.isdecimal() and 64 <= int(item) <= 1518)
     cores = list_of("a core that this process may use", lambda item: item.isdecimal() and int(item) in CORES)
-    cards = list_of("a PCI address such as 0000:3b:00.0", re.compile(r"[\da-f]{4}:[\da-f]{2}:[\da-f]{2}\.[0-7]").fullmatch)
+    cards = list_of("a PCI address such as 0000:3b:00.0", PCI_ADDRESS.fullmatch)
     parser = argparse.ArgumentParser(prog="./build.sh bench pktgen", description=__doc__)
     parser.add_argument("pktgen", help="path of the pktgen program")
     parser.add_argument("--seconds", type=positive, default=60, help="the length of a trial (60)")

@@ -49,7 +49,8 @@ def _sealed(packet: bytes, sequence: int) -> bytes:
     key = bytes.fromhex(_INBOUND["encryption"]["key"])
     header, iv = struct.pack("!II", int(_INBOUND["spi"], 16), sequence), secrets.token_bytes(8)
     padding = bytes(range(1, 1 + -(len(packet) + 2) % 4))
-    text = AESGCM(key[:-4]).encrypt(key[-4:] + iv, packet + padding + bytes([len(padding), socket.IPPROTO_IPIP]), header)
+    trailer = padding + bytes([len(padding), socket.IPPROTO_IPIP])
+    text = AESGCM(key[:-4]).encrypt(key[-4:] + iv, packet + trailer, header)
     return ipv4(PEER, GATEWAY, socket.IPPROTO_ESP, header + iv + text)
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# The search ends when it knows the rate to within this share, or after so many trials.
-RESOLUTION, MOST_TRIALS = 0.02, 9
+# The search ends when it knows the rate to within this share, or after about so many trials.
+RESOLUTION, MOST_TRIALS = 0.02, 10
 
-# An empty poll takes about a hundredth as long as a full one, so a worker with this share of full ones has no time left.
+# An empty poll takes about a hundredth as long as a full one, so with this share of full ones no time is left.
 SATURATED = 0.2
 
 
@@ -40,13 +40,19 @@ def search(attempt: Callable[[float], Trial], line_rate: float) -> Outcome:
 
     # Little more can pass without loss than came through under overload, unless the overload made things worse.
     trials, low, high, failing = [first], 0.0, min(line_rate, 1.25 * first.rate), line_rate
-    while high - low > RESOLUTION * high and len(trials) < MOST_TRIALS:
+    repeats = 0
+    while high - low > RESOLUTION * high and len(trials) + repeats < MOST_TRIALS:
         middle = (low + high) / 2
         trials.append(attempt(middle))
+        if not trials[-1].passed and not trials[-1].gateway_lost and middle < 0.9 * first.rate:
+            # Both have shown that they are faster, so something held the generator up.
+            trials[-1] = attempt(middle)
+            repeats += 1
         if not trials[-1].passed:
             high = failing = middle
         else:
             low = middle
+            # The upper bound was only a guess, and the passes come close to it.
             if high < failing and high - low < high / 8:
                 high = min(failing, 2 * high)
     is_gateway = any(trial.gateway_lost or trial.busy_share >= SATURATED for trial in trials if not trial.passed)

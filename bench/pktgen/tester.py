@@ -53,7 +53,8 @@ class Rig:
                 f"--vdev={memif(number, 'client', folder / f'{side}.memif', 10 if side == case.way[0] else 12)}"
                 for number, side in enumerate(SIDES))]
         # Without -j it cuts frames to 1,518 bytes.
-        return [f"--lcores={cores}", *devices, "--", "-P", "-j", "-m", "1.[0-1]" if len(workers) == 1 else "[1:2].[0-1]",
+        return [f"--lcores={cores}", *devices, "--", "-P", "-j",
+                "-m", "1.[0-1]" if len(workers) == 1 else "[1:2].[0-1]",
                 "-s", "0:frames.pcap", "-s", "1:frames.pcap", "-f", str(HERE / "trials.lua")]
 
 
@@ -71,11 +72,10 @@ class Pktgen(Console):
         return self.reply(name)
 
     def demote_timer(self) -> None:
-        """Its last thread spins to redraw the screen, and would take half of a core that it shares."""
-        threads = Path(f"/proc/{self.popen.pid}/task")
-        for thread in threads.iterdir():
-            if thread.name != str(self.popen.pid) and (thread / "comm").read_text() == \
-                    (threads / str(self.popen.pid) / "comm").read_text():
+        """Its one unnamed thread spins to redraw the screen, and would take half of a core that it shares."""
+        main = Path(f"/proc/{self.popen.pid}/task/{self.popen.pid}")
+        for thread in main.parent.iterdir():
+            if thread != main and (thread / "comm").read_text() == (main / "comm").read_text():
                 os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
 
 

@@ -1,4 +1,4 @@
-"""Runs two gateways under traffic, rekeying, overloads and link flaps. Fails if a packet, a buffer or memory is lost."""
+"""Runs two gateways through rekeying, overloads and link flaps. Fails if a packet, a buffer or memory goes missing."""
 
 import argparse
 import sys
@@ -97,8 +97,9 @@ class Soak:
     def conclude(self, judges_memory: bool) -> None:
         allocated = self.managed("managedBytesAllocated") - self.allocated_at_start
         print(f"\n{self.ledger}\n\nThe peak of each round:", *self.footprints, sep="\n")
-        print(f"\n{self.chain.rekeys:,} rekeyings made {self.chain.rekeys * TUNNELS * 2:,} SAs. The dataplanes allocated"
-              f" {allocated:,} managed bytes, and collected {self.managed('collections')} times.")
+        collections = self.managed("collections")
+        print(f"\n{self.chain.rekeys:,} rekeyings made {self.chain.rekeys * TUNNELS * 2:,} SAs.\n"
+              f"The dataplanes allocated {allocated:,} managed bytes, and collected {collections} times.")
         if allocated:
             raise LabError("a dataplane allocated managed memory")
         if judges_memory and (growing := [footprint.name for footprint in self.footprints if not footprint.is_flat()]):

@@ -71,9 +71,9 @@ class Streams:
 
     def cut(self, end: End) -> None:
         self._links[end].cut()
+        end.wait_for_link("lan", is_up=False)
 
     def mend(self, end: End) -> None:
-        end.wait_for_link("lan", is_up=False)
         old = self._links[end]
         # A frame's number tells its slot, so the new ring starts at a multiple of its size.
         new = Link(end.socket, self._streams[end].frames, (old.next_number // SLOTS + 1) * SLOTS)

@@ -51,7 +51,11 @@ class End:
         return found
 
     def wait_for_link(self, name: str, is_up: bool = True) -> None:
-        wait_until(f"{name} of {self.name} is {'up' if is_up else 'down'}", lambda: self.port(name)["linkUp"] == is_up)
+        wait_until(f"{name} of {self.name} is {'up' if is_up else 'down'}",
+                   lambda: bool(self.port(name)["linkUp"]) == is_up)
+
+    def on_wan(self, counter: str) -> int:
+        return int(self.port("wan")["counters"][counter])
 
     def change_sas(self, put: list[Json], delete: list[Json]) -> None:
         self.api.call("POST", "transactions", {"changes": [
@@ -78,6 +82,8 @@ class Chain:
             near.gateway.start()
         for end in self.ends:
             end.wait_for_link("wan")
+        polls = self.east.gateway.counter("polls")
+        wait_until("east has given its ring buffers", lambda: self.east.gateway.counter("polls") > polls + 1)
         self.rekey()
         self.rekeys = 0
 
@@ -86,10 +92,10 @@ class Chain:
         for sender, receiver in self.ways:
             fresh = [new_sa(sender.wan, receiver.wan, connection=f"t{t}", esn=True) for t in range(self.tunnels)]
             wait_until(f"{receiver.name} has all that was sent under the former keys",
-                       lambda: receiver.port("wan")["counters"]["receivedPackets"] >= self._sent_at_change[sender])
+                       lambda: receiver.on_wan("receivedPackets") >= self._sent_at_change[sender])
             receiver.change_sas(put=[inbound(sa) for sa in fresh], delete=[])
             sender.change_sas(put=[outbound(sa) for sa in fresh], delete=self._current[sender])
-            self._sent_at_change[sender] = sender.port("wan")["counters"]["transmittedPackets"]
+            self._sent_at_change[sender] = sender.on_wan("transmittedPackets")
             receiver.change_sas(put=[], delete=self._former[sender])
             self._former[sender], self._current[sender] = self._current[sender], fresh
         self.rekeys += 1

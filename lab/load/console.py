@@ -15,8 +15,9 @@ from lab.waiting import PATIENCE
 class Console:
     def __init__(self, host: Host, name: str, command: list[str]) -> None:
         self.name, self._unread = name, ""
-        self.popen = subprocess.Popen(host.command("stdbuf -oL") + command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                                      stderr=subprocess.STDOUT, bufsize=0, cwd=host.folder, start_new_session=True)
+        self.popen = subprocess.Popen(
+            host.command("stdbuf -oL") + command, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT, bufsize=0, cwd=host.folder, start_new_session=True)
         host.lab.enter_context(self.popen)
         host.lab.callback(self.popen.kill)
 

@@ -1,7 +1,7 @@
 """The client's end of a memif link, protocol 2.0.
 
-The client owns the rings and their buffers. So frames are laid out once, and to send one is to write its number and move
-an index, which lets Python offer millions a second and sleep in between.
+The client owns the rings and their buffers. So frames are laid out once, and to send one is to write its number and
+move an index, which lets Python offer millions a second and sleep in between.
 """
 
 import mmap
@@ -76,10 +76,10 @@ class Link:
         """Frames that the other end has not taken."""
         return (self._out.indexes[_HEAD] - self._out.indexes[_TAIL]) & 0xFFFF
 
-    def send(self, count: int) -> int:
+    def send(self, count: int, is_numbered: bool = True) -> int:
         """Returns how many found room."""
         head, count = self._out.indexes[_HEAD], min(count, SLOTS - self.waiting)
-        for run in _runs(head, count):
+        for run in _runs(head, count) if is_numbered else ():
             first, self.next_number = self.next_number, self.next_number + run.stop - run.start
             self._out.numbers[run] = array("Q", range(first, self.next_number))
         self._out.indexes[_HEAD] = (head + count) & 0xFFFF
@@ -107,7 +107,8 @@ class Link:
         self._ask(_INIT, struct.pack("<HIB24x32s", _VERSION, 0, 0, b"esp lab"))
         self._ask(_ADD_REGION, struct.pack("<HQ", 0, 2 * _RING_BYTES), memory)
         for ring in self._out, self._in:
-            with open(os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC), "rb") as interrupt:
+            # Both ends poll, so the descriptor for interrupts is never used.
+            with open(os.devnull, "r+b") as interrupt:
                 self._ask(_ADD_RING, struct.pack("<HHHIB", ring is self._out, 0, 0, ring.start, RING_BITS),
                           interrupt.fileno())
         self._ask(_CONNECT, b"load", answer=_CONNECTED)
