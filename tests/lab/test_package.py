@@ -20,6 +20,14 @@ from lab.sites import Pair
 DRIVERS = "/usr/lib/x86_64-linux-gnu/dpdk/pmds-*"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def lintian():
+    """It is slow, so it works beside the other tests."""
+    with subprocess.Popen(["nice", "lintian", "--allow-root", "--fail-on=error", DEB], text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as running:
+        yield running
+
+
 @pytest.fixture(scope="module")
 def installed():
     with Lab() as lab:
@@ -52,12 +60,6 @@ def needed_by(name, status):
         waiting = {other for each in waiting for field in ("Depends", "Pre-Depends")
                    for other in re.findall(r"(?:^|[,|] )([^ ,:]+)", installed[each].get(field, ""))}
     return needed
-
-
-def test_lintian_finds_no_error():
-    result = subprocess.run(["lintian", "--allow-root", "--fail-on=error", DEB], capture_output=True, text=True)
-
-    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_it_forwards_with_no_more_than_its_dependencies(installed):
@@ -181,3 +183,9 @@ def test_a_clone_forwards(new_pair, lab):
     new_pair.connect()
 
     assert forwards(new_pair)
+
+
+def test_lintian_finds_no_error(lintian):
+    output, _ = lintian.communicate(timeout=600)
+
+    assert lintian.returncode == 0, output

@@ -152,6 +152,7 @@ def test_a_crashed_dataplane_comes_back_with_its_numbers(machine, pair):
 
 
 def test_a_restart_brings_other_ports_and_none_needs_more_rights(machine, pair):
+    pair.west.gateway.host.sysctl("net/ipv6/conf/default/disable_ipv6", 0)
     pair.west.gateway.port("wan").update(device="net_af_xdp0,iface=wan", hostInterface="esp0")
     pair.west.gateway.config["ports"].append({"name": "tap", "side": "protected", "device": "net_tap0,iface=spare"})
     configure(machine, pair)
