@@ -148,8 +148,8 @@ function New-Tarball([string] $Root) {
     Invoke-Program 'cp', '--archive', '--link', "$Root/usr", "$folder/$name"
     Add-PackageFiles "$Root/lib/*" "$folder/$name/lib"
     Add-PackageFiles packaging/esp.json "$folder/$name/share/esp"
-    foreach ($unit in Get-Item "$folder/$name/lib/systemd/system/*") {
-        Set-Content $unit ((Get-Content $unit) -replace '/usr/', '/usr/local/')
+    foreach ($file in Get-Item "$folder/$name/lib/systemd/system/*", "$folder/$name/share/esp/esp.json") {
+        Set-Content $file ((Get-Content $file) -replace '/usr/', '/usr/local/')
     }
     Invoke-Program 'mv', "$folder/$name/share/zsh/vendor-completions", "$folder/$name/share/zsh/site-functions"
     Invoke-Program 'tar', '--create', '--use-compress-program=gzip -3', '--owner=0', '--group=0', '--sort=name',
