@@ -49,6 +49,7 @@ mount --make-rshared /
 rm -rf /etc/systemd/system/* /lib/systemd/system/*.target.wants /lib/systemd/system-generators/* /etc/machine-id \
     /usr/sbin/policy-rc.d /etc/dpkg/dpkg.cfg.d/* /var/lib/man-db/auto-update /var/log/journal
 dpkg --purge esp >/dev/null 2>&1
+rm -rf /etc/esp /var/lib/esp /var/log/esp
 systemd-machine-id-setup >/dev/null 2>&1
 echo 'APT::Install-Recommends "false";' >/etc/apt/apt.conf.d/99lab
 mkdir /etc/systemd/system/multi-user.target.wants

@@ -68,6 +68,7 @@ def test_tshark_reads_a_capture_of_both_sides(pair, tmp_path):
     eastbound, westbound = pair.connect()
     assert answers(pair.west.host, pair.east.address[4])
     path = tmp_path / "both.pcapng"
+    path.touch(0o644)
     capture = started(pair.west, f"capture {path} --connection lab")
     assert answers(pair.west.host, pair.east.address[4])
     wait_until("the answer is in the file", lambda: f"SA {westbound['id']}".encode() in path.read_bytes())

@@ -41,11 +41,14 @@ internal static class HugePageChecks
     public static long NeededMebibytes(Examination exam)
     {
         const int SharedBuffers = 4096, BuffersPerRing = 2048, BuffersPerWorker = 4096, Fixed = 80, PerDevice = 64;
+        const int XdpBuffer = 4160, MoreForXdp = 3072;
         int workers = Math.Max(1, exam.Cores.Length), ports = Math.Max(2, exam.Ports.Count);
         int queues = exam.Settings?.Dataplane.Queues is > 0 and int set ? set : workers;
         int frame = exam.Ports.Select(port => port.Mtu).DefaultIfEmpty(1500).Max() + 128;
-        long buffer = (frame <= 2048 ? 2048 : (frame + 4095) & ~4095) + 1024;
-        long buffers = SharedBuffers + (ports * queues * BuffersPerRing) + (workers * BuffersPerWorker);
+        int xdpPorts = exam.Ports.Count(port => port.Device.StartsWith("net_af_xdp", StringComparison.Ordinal));
+        long buffer = xdpPorts > 0 ? XdpBuffer : (frame <= 2048 ? 2048 : (frame + 4095) & ~4095) + 1024;
+        long buffers = SharedBuffers + (queues * ((ports * BuffersPerRing) + (xdpPorts * MoreForXdp)))
+            + (workers * BuffersPerWorker);
         long total = ((buffers * buffer) >> 20) + Fixed + (ports * queues)
             + (PerDevice * (exam.Settings?.Dataplane.CryptoDevices.Count ?? 0));
         return (total + 31) / 32 * 32;

@@ -59,6 +59,9 @@ internal sealed class PolicyPairing(XfrmDatabase database)
                 }
                 if (Outranks(later.Out, pair.Out) || Outranks(later.In, pair.In))
                     Exclude(both, $"in one direction, Linux prefers the policy at {later.Origin.Place}");
+                else if (pair is { Action: PolicyAction.Bypass, In.Direction: XfrmDirection.In }
+                    && later.In is { Direction: XfrmDirection.Forward, Action: not PolicyAction.Bypass })
+                    Exclude(both, $"it has no \"dir fwd\", so Linux forwards by the policy at {later.In.Place}");
                 else if (later.Origin.Priority == pair.Origin.Priority)
                     database.Note(pair.Origin, $"it is put before that at {later.Origin.Place}, of equal priority");
             }

@@ -16,7 +16,7 @@ internal sealed class CaptureCopy(string path)
     {
         // The console's own stream would hide a broken pipe.
         await using FileStream file = FailureException.Guard($"cannot write {path}", () =>
-            WholeFile.IsStandardOutput(path) ? StandardOutput() : PrivateFile.Open(path, FileMode.Create));
+            WholeFile.IsStandardOutput(path) ? StandardOutput() : Create());
         Console.Error.WriteLine("Capturing; Ctrl-C stops.");
         byte[] block = new byte[LongestBlock];
         while (await reply.ReadAtLeastAsync(block.AsMemory(0, BlockHeader), BlockHeader, false, stop) == BlockHeader)
@@ -39,6 +39,15 @@ internal sealed class CaptureCopy(string path)
             if (type == PcapngWriter.StatisticsBlock)
                 Missed = BitConverter.ToInt64(block, PcapngWriter.MissedOffset);
         }
+    }
+
+    /// <summary>A file that was there may have let others read it.</summary>
+    private FileStream Create()
+    {
+        FileStream file = PrivateFile.Open(path, FileMode.Create);
+        if (FileStatus.Of(path) is { IsRegular: true })
+            File.SetUnixFileMode(file.SafeFileHandle, PrivateFile.Mode);
+        return file;
     }
 
     private static FileStream StandardOutput() => Console.IsOutputRedirected

@@ -11,9 +11,9 @@ internal static unsafe partial class ServiceUser
     {
         const int CurrentDirectory = -100, NoFollow = 0x100, Owner = 0x8, OwnerInStatus = 20, IdInUser = 16;
         byte* user = FindUser("esp");
-        byte* status = stackalloc byte[256];
-        return user != null && Statx(CurrentDirectory, path, NoFollow, Owner, status) == 0
-            && *(uint*)(status + OwnerInStatus) == *(uint*)(user + IdInUser);
+        Span<byte> status = stackalloc byte[256];
+        return user != null && FileStatus.Statx(CurrentDirectory, path, NoFollow, Owner, status) == 0
+            && BitConverter.ToUInt32(status[OwnerInStatus..]) == *(uint*)(user + IdInUser);
     }
 
     public static void GiveToRoot(string path)
@@ -24,9 +24,6 @@ internal static unsafe partial class ServiceUser
 
     [LibraryImport("libc", EntryPoint = "getpwnam", StringMarshalling = StringMarshalling.Utf8)]
     private static partial byte* FindUser(string name);
-
-    [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Statx(int folder, string path, int flags, uint wanted, byte* status);
 
     [LibraryImport("libc", EntryPoint = "chown", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
     private static partial int ChangeOwner(string path, uint user, uint group);

@@ -6,11 +6,13 @@ namespace Esp.Control;
 internal sealed class StateDirectory : IDisposable
 {
     private const int WouldBlock = 11;
+    private const UnixFileMode Mode = PrivateFile.Mode | UnixFileMode.UserExecute;
+    private const string LockName = "control.lock";
     private readonly FileStream _lock;
 
     private StateDirectory(string path)
     {
-        Directory.CreateDirectory(path, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.UserExecute);
+        Directory.CreateDirectory(path, Mode);
         DataplaneSocket = new SocketPath(Path.Combine(path, "dataplane.sock"));
         if (Environment.IsPrivilegedProcess && ServiceUser.Owns(Path.Combine(path, ".")))
             TakeFromService(path);
@@ -22,7 +24,7 @@ internal sealed class StateDirectory : IDisposable
         try
         {
             // FileShare.None is an flock, which the kernel releases however the process ends.
-            _lock = PrivateFile.Open(Path.Combine(path, "control.lock"), FileMode.OpenOrCreate, FileShare.None);
+            _lock = PrivateFile.Open(Path.Combine(path, LockName), FileMode.OpenOrCreate, FileShare.None);
         }
         catch (IOException error) when (error.HResult == WouldBlock)
         {
@@ -56,9 +58,24 @@ internal sealed class StateDirectory : IDisposable
     {
         using (Socket? dataplane = DataplaneSocket.TryConnect())
         {
-            if (dataplane is not null)
+            if (dataplane is not null || IsLocked(Path.Combine(path, LockName)))
                 throw new IOException("the service is using it; first run: systemctl stop esp esp-dataplane");
         }
         ServiceUser.GiveToRoot(path);
+        File.SetUnixFileMode(path, Mode);
+    }
+
+    private static bool IsLocked(string file)
+    {
+        try
+        {
+            if (FileStatus.Of(file) is { IsRegular: true })
+                File.OpenHandle(file, share: FileShare.None).Dispose();
+            return false;
+        }
+        catch (IOException error) when (error.HResult == WouldBlock)
+        {
+            return true;
+        }
     }
 }

@@ -102,11 +102,7 @@ internal sealed unsafe class Requests : IDisposable
                 break;
             case Request.Listen: gateway.Listeners.Set(MemoryMarshal.Cast<byte, Listener>(body)); break;
             case Request.TakeDatagrams: gateway.ControlLink.Received.MoveTo(_reply); break;
-            case Request.SendDatagram:
-                if (body.Length - sizeof(DatagramHeader) > DatagramHeader.MaxLength || !gateway.ControlLink.ToSend
-                    .TryPush(MemoryMarshal.Read<DatagramHeader>(body), body[sizeof(DatagramHeader)..]))
-                    throw new DataplaneException("the datagram is too long, or too many wait to be sent");
-                break;
+            case Request.SendDatagram: SendDatagram(body, gateway); break;
             case Request.StartProbe: gateway.Probes.Start(MemoryMarshal.Read<ProbeSpec>(body), Clock.Now); break;
             case Request.StopProbe: gateway.Probes.Stop((ProbeKind)body[0]); break;
             case Request.ReadProbe:
@@ -121,6 +117,17 @@ internal sealed unsafe class Requests : IDisposable
             default:
                 throw new DataplaneException($"the dataplane does not know request {(int)request}");
         }
+    }
+
+    private static void SendDatagram(ReadOnlySpan<byte> body, Gateway gateway)
+    {
+        DatagramHeader header = MemoryMarshal.Read<DatagramHeader>(body);
+        ReadOnlySpan<byte> data = body[sizeof(DatagramHeader)..];
+        if (data.Length != header.Length || data.Length > DatagramHeader.MaxLength
+            || header.Port >= gateway.Ports.Count)
+            throw new DataplaneException("the datagram has a wrong length or port");
+        if (!gateway.ControlLink.ToSend.TryPush(header, data))
+            throw new DataplaneException("too many datagrams wait to be sent");
     }
 
     private static SaStatus StatusOf(Sa* sa, Gateway gateway)

@@ -53,6 +53,18 @@ public class PolicyImportTests
     }
 
     [Fact]
+    public void A_bypass_for_Linux_itself_opens_no_way_to_the_hosts_behind()
+    {
+        XfrmImport import = Import(Script(outPolicy: "priority 9", more: $"""
+            {Add} proto icmp dir out priority 7
+            {Add} proto icmp dir in priority 7
+            ip xfrm policy update {Received} dir fwd priority 9 tmpl {Inward} mode tunnel
+            """));
+        Assert.Equal("discard bypass protect", import.Actions());
+        Assert.Contains(import.Notes, note => note.LeftOut && note.Detail.Contains("no \"dir fwd\""));
+    }
+
+    [Fact]
     public void A_block_on_forwarding_holds_for_outgoing_traffic_too()
     {
         XfrmImport import = Import(Script(more: $"{Add} src 198.18.0.7 dir fwd priority 99 action block"));
