@@ -18,6 +18,7 @@ Usage: ./build.sh TASK
   demo                    Send traffic across two gateways in network namespaces
   demo fpga               ... with one of them on the simulated FPGA card
   demo load               ... flooded by dpdk-testpmd and rekeyed, with every packet accounted for
+  demo groups             ... as a multicast group that keys itself, through three rekeys
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
@@ -59,7 +60,7 @@ function Invoke-PackageTask {
 }
 
 function Invoke-DemoTask([string] $Part) {
-    if ($Part -notin '', 'fpga', 'load') { Stop-WithUsage }
+    if ($Part -notin '', 'fpga', 'load', 'groups') { Stop-WithUsage }
     $parts = @($Part | Where-Object { $_ })
     Install-Packages (@('build', 'demo') + $parts)
     Build-Gateway

@@ -9,11 +9,13 @@ $Packages = @{
     package = $packagingPackages
     demo  = $demoPackages
     load  = 'python3', 'iproute2', 'python3-cryptography', 'dpdk-dev'
+    groups = $demoPackages
     lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
-    unit  = 'spin', 'openssl', 'curl'
+    unit  = 'spin', 'openssl', 'curl', 'gpg', 'gpg-agent'
     lab   = $demoPackages + 'dpdk-dev', 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
         'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
-        'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema'
+        'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema',
+        'ffmpeg'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     synth = 'yosys', 'python3'

@@ -4,16 +4,17 @@ of them is on the simulated card. With `load [SECONDS]`, testpmd floods them."""
 import shlex
 import signal
 import sys
-import textwrap
 import time
 
 from lab import Json, LabError
 from lab.capture import Capture
 from lab.cards import SimulatedCard
+from lab.demo_groups import show_groups
 from lab.gateway import ESP
 from lab.hosts import Lab
 from lab.load.chain import Chain
 from lab.load.testpmd import Flood
+from lab.narration import show, step
 from lab.sites import Pair
 from lab.traffic import Flow, iperf
 
@@ -22,14 +23,6 @@ LAYOUT = """\
 198.19.1.2         198.18.1.1     ESP      198.18.1.2          198.19.2.2"""
 MESSAGE = b"Meet me at the old mill at noon."
 INTERRUPTIONS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
-
-
-def step(title: str) -> None:
-    print(f"\n\033[1m{title}\033[0m" if sys.stdout.isatty() else f"\n{title}", flush=True)
-
-
-def show(text: str) -> None:
-    print(textwrap.indent(text.rstrip().expandtabs(4), "    "), flush=True)
 
 
 def start_gateways(lab: Lab) -> Pair:
@@ -156,6 +149,8 @@ def main() -> int:
         with Lab() as lab:
             if sys.argv[1:2] == ["load"]:
                 show_load(lab, *sys.argv[2:])
+            elif sys.argv[1:] == ["groups"]:
+                show_groups(lab)
             else:
                 (show_fpga if sys.argv[1:] == ["fpga"] else show_software)(lab)
             ignore_interruptions()

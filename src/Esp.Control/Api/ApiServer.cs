@@ -40,6 +40,8 @@ internal sealed class ApiServer : IAsyncDisposable
         }
     }
 
+    public required GroupService Groups { get; init; }
+
     public Task StartAsync()
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(
@@ -69,6 +71,7 @@ internal sealed class ApiServer : IAsyncDisposable
         RouteGroupBuilder v1 = _application.MapGroup("/v1")
             .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
+        new GroupEndpoints(_gateway, Groups).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new ProbeEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);

@@ -44,6 +44,8 @@ internal sealed class ChangeLog(AuditFile file)
     public void Changed(Identity who, AuditSettings audit) =>
         Write(New("change", who) with { Audit = new AuditView(audit.Enabled, audit.EventsPerSecond) });
 
+    public void Changed(Identity who, string request) => Write(New("change", who) with { Request = request });
+
     public void Displaced(Identity who, string detail) => Write(New("displacement", who) with { Detail = detail });
 
     /// <summary>A look at the packets changes nothing, but must leave a record.</summary>

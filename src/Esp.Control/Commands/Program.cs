@@ -78,6 +78,8 @@ internal static class Program
             CertificateCommands.Create(Json),
             BundleCommands.Create(Json),
             ConnectionCommands.Create(Json),
+            GroupCommands.Create(Json),
+            SapListen.Create(Json),
             BackupCommand.Create(Config, Json),
             RestoreCommand.Create(Config, Json),
             Capture(CaptureMode.Decrypt, new Command("decrypt", "Remove one layer of ESP from a capture file")),

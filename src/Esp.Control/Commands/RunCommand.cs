@@ -37,7 +37,8 @@ internal static class RunCommand
         var subscribers = new EventSubscribers();
         var process = new DataplaneProcess(state.DataplaneSocket, isDataplaneExternal);
         using var gateway = new Gateway(configuration, process, new ChangeLog(changes));
-        await using var api = new ApiServer(gateway, subscribers);
+        await using var groups = new GroupService(gateway);
+        await using var api = new ApiServer(gateway, subscribers) { Groups = groups };
         try
         {
             Task<bool> attached = gateway.StartAsync(stop);

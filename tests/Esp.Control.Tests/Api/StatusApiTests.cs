@@ -64,6 +64,7 @@ public class StatusApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
         JsonNode description = await _api.GetAsync("/openapi/v1.json");
         string[] routes = ["audit", "counters", "events", "health", "ports", "top", "transactions",
             "capture", "explain", "trace",
+            "announcements", "groups", "groups/{id}", "groups/{id}/rekey", "groups/{id}/members/{name}",
             .. Words.Kinds.Names, .. Words.Kinds.Names.Select(kind => kind + "/{id}")];
         Assert.Equal(routes.Select(route => $"/v1/{route}").Append("/metrics").Order(),
             description["paths"]!.AsObject().Select(path => path.Key).Order());
