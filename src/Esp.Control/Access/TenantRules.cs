@@ -25,6 +25,12 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     /// <exception cref="RefusalException"/>
     public void Vet(Change change)
     {
+        if (change.Value is Sa or Policy
+            && (IkeNames.IsReserved(change.Id) || IkeNames.IsReserved(Tables.ConnectionOf(change.Value))))
+        {
+            throw change.Refusal(Status403Forbidden, IkeNames.IsReserved(change.Id) ? "id" : "connection",
+                "begins with \"ike-\", which is kept for the IKE daemon");
+        }
         if ((FaultOfOld(tables.Find(change.Kind, change.Id)) ?? FaultOfNew(change.Value)) is var (field, cause))
             throw change.Refusal(Status403Forbidden, field, cause);
     }

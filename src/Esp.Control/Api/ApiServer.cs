@@ -72,6 +72,8 @@ internal sealed class ApiServer : IAsyncDisposable
             .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
         new GroupEndpoints(_gateway, Groups).Map(v1);
+        new SpiEndpoints(_gateway).Map(v1);
+        new IkeEndpoints(_gateway, _subscribers).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new ProbeEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);

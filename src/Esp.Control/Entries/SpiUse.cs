@@ -15,6 +15,8 @@ internal sealed class SpiUse
         : sa.SendsToInnerDestination ? IsFree(sa, Scope.Outbound)
         : IsFree(sa, Scope.ToPeer) && IsFree(sa, Scope.ToAnywhere);
 
+    public bool HasInbound(uint spi) => _users.ContainsKey((spi, Scope.Inbound, default));
+
     public void Add(Sa sa) => Count(sa, 1);
 
     public void Remove(Sa sa) => Count(sa, -1);

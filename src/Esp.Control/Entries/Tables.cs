@@ -45,6 +45,8 @@ internal sealed class Tables
     /// <summary>Null if no entry names it.</summary>
     public ConnectionUse? Connection(string name) => _connections.GetValueOrDefault(name);
 
+    public bool HasInboundSpi(uint spi) => _spis.HasInbound(spi);
+
     public IEnumerable<Entry> All(EntryKind kind) => _tables[(int)kind].ById.Values;
 
     public IEnumerable<Entry> All() => Order.SelectMany(All);

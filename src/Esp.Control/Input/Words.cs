@@ -27,6 +27,8 @@ internal static class Words
     public static readonly Vocabulary<Owner> Owners = new("file", "rest", "ike", "group");
     public static readonly Vocabulary<CaptureSide> CaptureSides = new("both", "clear", "wire");
     public static readonly Vocabulary<Fate> Verdicts = new("sent", "dropped", "consumed", "waiting");
+    public static readonly Vocabulary<IkeAction> IkeActions = new("protect", "trap", "pass", "drop");
+    public static readonly Vocabulary<NoticeKind> Notices = new("acquire", "rekey", "delete", "mapping", "refusal");
     public static readonly Vocabulary<Operation> Operations = new("put", "delete");
     public static readonly Vocabulary<EntryKind> Kinds = new("sas", "policies", "routes", "neighbors");
 
@@ -44,5 +46,6 @@ internal static class Words
     [
         Ciphers, Integrities, Directions, Modes, Lookups, DontFragments, DummyTimings, Preservations, Actions, Sides,
         Engines, Spreadings, Offloads, Operations, Kinds, Conditions, Events, Owners, Steps, Verdicts,
+        IkeActions, Notices,
     ];
 }

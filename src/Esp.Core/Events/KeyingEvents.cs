@@ -4,6 +4,10 @@ namespace Esp.Core;
 internal sealed unsafe class KeyingEvents(Pipeline pipeline)
 {
     public const long SaNeededInterval = 2 * Clock.Second;
+
+    /// <summary>A mapping that nobody acts on is reported again, since an event can be lost.</summary>
+    public const long MappingInterval = 10 * Clock.Second;
+
     private const int PerSecond = 500;
 
     private readonly Hashing _hashing = pipeline.Gateway.Hashing;
@@ -62,8 +66,8 @@ internal sealed unsafe class KeyingEvents(Pipeline pipeline)
         Packet* outer = arrival->Outer;
         ulong mapping = _hashing.Of(*(ushort*)outer->Payload, outer->Source) | 1;
         long now = pipeline.Burst->Now;
-        if (mapping == sa->ReportedMapping || sa->Settings.Source.IsNone || sa->Settings.ReplayWindow == 0
-            || arrival->Sequence != sa->State->Window.Top || now < sa->MappingReportedAt + Clock.Second
+        if (sa->Settings.Source.IsNone || sa->Settings.ReplayWindow == 0 || arrival->Sequence != sa->State->Window.Top
+            || now < sa->MappingReportedAt + (mapping == sa->ReportedMapping ? MappingInterval : Clock.Second)
             || !_limit.TryTake(now, PerSecond, PerSecond))
             return;
         (sa->ReportedMapping, sa->MappingReportedAt) = (mapping, now);

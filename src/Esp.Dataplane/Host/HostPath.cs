@@ -21,6 +21,8 @@ internal sealed unsafe partial class HostPath : IDisposable
         _link = link;
         _taps = [.. ports.Index().Where(port => port.Item.HostInterface[0] != 0)
             .Select(port => new Tap(port.Item, port.Index))];
+        foreach (PortSpec port in _taps.Length == 0 ? [] : ports)
+            SharedInterface.Shield(DeviceName.Parse(port.Device.ToString()));
         _thread = _taps.Length == 0 ? null : new Thread(Run) { Name = "esp-host", IsBackground = true };
         _thread?.Start();
     }

@@ -65,6 +65,8 @@ public class StatusApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
         string[] routes = ["audit", "counters", "events", "health", "ports", "top", "transactions",
             "capture", "explain", "trace",
             "announcements", "groups", "groups/{id}", "groups/{id}/rekey", "groups/{id}/members/{name}",
+            "spis", .. ((string[])["", "/sas", "/sas/{number}", "/policies", "/policies/{number}"])
+                .Select(route => "ike/sessions/{session}" + route),
             .. Words.Kinds.Names, .. Words.Kinds.Names.Select(kind => kind + "/{id}")];
         Assert.Equal(routes.Select(route => $"/v1/{route}").Append("/metrics").Order(),
             description["paths"]!.AsObject().Select(path => path.Key).Order());
