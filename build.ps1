@@ -9,6 +9,7 @@ Set-Location $PSScriptRoot
 . ./build/Package.ps1
 . ./build/Checks.ps1
 . ./build/Fpga.ps1
+. ./build/Ike.ps1
 
 $Usage = @'
 Usage: ./build.sh TASK
@@ -19,6 +20,7 @@ Usage: ./build.sh TASK
   demo fpga               ... with one of them on the simulated FPGA card
   demo load               ... flooded by dpdk-testpmd and rekeyed, with every packet accounted for
   demo groups             ... as a multicast group that keys itself, through three rekeys
+  demo ike                ... with one of them keyed by strongSwan, and strongSwan as the other
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
@@ -54,27 +56,30 @@ function Invoke-BuildTask {
 }
 
 function Invoke-PackageTask {
-    Install-Packages build, package
+    Install-Packages build, package, plugin
     Build-Gateway
     Build-Package
+    Build-IkePackage
 }
 
 function Invoke-DemoTask([string] $Part) {
-    if ($Part -notin '', 'fpga', 'load', 'groups') { Stop-WithUsage }
+    if ($Part -notin '', 'fpga', 'load', 'groups', 'ike') { Stop-WithUsage }
     $parts = @($Part | Where-Object { $_ })
     Install-Packages (@('build', 'demo') + $parts)
     Build-Gateway
     if ($Part -eq 'fpga') { Build-SimulatedCard }
+    if ($Part -eq 'ike') { Build-IkeLab }
     exit (Get-ExitCode (Get-RootCommand 'make network namespaces' (@($Python, '-B', '-m', 'lab.demo') + $parts)))
 }
 
 function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
     $parts = @(Select-Parts $Part lint, unit, fpga, lab)
-    Install-Packages (@('build', 'fpga') + $parts)
+    Install-Packages (@('build', 'fpga', 'ike') + $parts)
     Invoke-Stage 'build' { Build-Gateway; Build-SimulatedCard }
-    if ('lint' -in $parts) { Invoke-Linters; Invoke-FpgaLinters }
+    if ('lint' -in $parts) { Invoke-Linters; Invoke-FpgaLinters; Invoke-IkeLinters }
     if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
     if ('fpga' -in $parts) { Invoke-FpgaBenches $Arguments }
+    if ('lab' -in $parts) { Invoke-Stage 'strongSwan' { Build-IkeLab; Build-IkePackage } }
     if ('lab' -in $parts) { Invoke-Stage 'package' { Build-Package }; Invoke-LabTests $Arguments }
     exit (Write-Summary)
 }

@@ -2,6 +2,7 @@
 
 $demoPackages = 'python3', 'iproute2', 'ethtool', 'iputils-ping', 'iperf3', 'tcpdump'
 $packagingPackages = 'dpkg-dev', 'binutils'
+$pluginPackages = 'dpkg-dev', 'bzip2', 'libjansson-dev'
 $Packages = @{
     build = 'make', 'gcc', 'clang', 'pkg-config', 'zlib1g-dev', 'libipsec-mb-dev', 'libdpdk-dev', 'dpdk',
         'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23',
@@ -18,6 +19,10 @@ $Packages = @{
         'ffmpeg'
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
+    plugin = $pluginPackages
+    # None of these has a service.
+    ike   = $pluginPackages + 'strongswan-libcharon', 'strongswan-swanctl', 'libstrongswan-standard-plugins',
+        'libcharon-extra-plugins'
     synth = 'yosys', 'python3'
     fuzz  = @('afl++')
 }

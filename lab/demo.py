@@ -1,5 +1,6 @@
 """`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts. With `fpga`, one
-of them is on the simulated card. With `load [SECONDS]`, testpmd floods them."""
+of them is on the simulated card. With `load [SECONDS]`, testpmd floods them. With `ike`, strongSwan keys one and
+takes the other's place."""
 
 import shlex
 import signal
@@ -12,6 +13,7 @@ from lab.cards import SimulatedCard
 from lab.demo_groups import show_groups
 from lab.gateway import ESP
 from lab.hosts import Lab
+from lab.ike.sites import IkePair
 from lab.load.chain import Chain
 from lab.load.testpmd import Flood
 from lab.narration import show, step
@@ -131,6 +133,26 @@ def show_load(lab: Lab, seconds: str = "10") -> None:
          "Four busy programs share this machine's cores. ./build.sh bench measures the gateway itself.")
 
 
+def show_ike(lab: Lab) -> None:
+    step("1. A gateway with charon and the kernel-esp plugin, and an unmodified strongSwan with kernel-libipsec")
+    show(LAYOUT.replace("gateway east ────────── host", "strongSwan east, also a host"))
+    pair = IkePair(lab)
+    pair.gateway.start()
+    pair.start_daemons()
+    show(pair.ours.swanctl("--list-conns"))
+    step("2. West initiates: a packet meets the trap, and the gateway asks charon for an SA")
+    pair.await_tunnel()
+    show(pair.west.host.run(f"ping -n -c 3 -i 0.2 -w 20 {pair.east.address[4]}"))
+    step("3. The tunnel is closed, and east initiates")
+    pair.ours.swanctl("--terminate --ike branch")
+    pair.theirs.swanctl("--initiate --child lan")
+    show(pair.east.host.run(f"ping -n -c 3 -i 0.2 -w 20 {pair.west.address[4]}"))
+    step("4. swanctl --list-sas on west, with the gateway's counters")
+    show(pair.ours.swanctl("--list-sas"))
+    step("5. esp sa list")
+    show(pair.west.gateway.host.run(f"{shlex.quote(str(ESP))} sa list --api unix:{pair.west.api.path}"))
+
+
 def ignore_interruptions() -> None:
     for number in INTERRUPTIONS:
         signal.signal(number, signal.SIG_IGN)
@@ -152,7 +174,7 @@ def main() -> int:
             elif sys.argv[1:] == ["groups"]:
                 show_groups(lab)
             else:
-                (show_fpga if sys.argv[1:] == ["fpga"] else show_software)(lab)
+                {"fpga": show_fpga, "ike": show_ike}.get("".join(sys.argv[1:]), show_software)(lab)
             ignore_interruptions()
     except KeyboardInterrupt:
         step("Interrupted. The gateways and their namespaces are gone.")

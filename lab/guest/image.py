@@ -11,6 +11,7 @@ from lab import ARTIFACTS, LabError
 HERE = Path(__file__).resolve().parent
 FOLDER = ARTIFACTS / "guest"
 PACKAGES = FOLDER / "packages"
+BUSYBOX = PACKAGES / "bin/busybox"
 INITRAMFS = FOLDER / "initramfs.cpio"
 
 # The guest has no modprobe, so it loads at boot all that XFRM may ask for.
@@ -28,6 +29,20 @@ def build() -> tuple[Path, Path]:
         with tempfile.TemporaryDirectory(dir=FOLDER) as scratch:
             _pack(Path(scratch))
     return next(PACKAGES.glob("boot/vmlinuz-*")), INITRAMFS
+
+
+def extend(initramfs: Path, files: dict[str, Path], folder: Path) -> Path:
+    """A copy with these files as well. Linux unpacks one archive over another."""
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        root, extended = Path(name, "root"), folder / initramfs.name
+        _lay_out(files, root)
+        extended.write_bytes(initramfs.read_bytes() + _archive(root).read_bytes())
+    return extended
+
+
+def libraries_of(*programs: Path) -> dict[str, Path]:
+    """Those that the host would load, by their place in the guest."""
+    return {library: Path("/", library) for library in re.findall(r"[ \t]/(\S+)", _run("ldd", *programs))}
 
 
 def _run(*command: str | Path, folder: Path | None = None) -> str:
@@ -63,22 +78,29 @@ def _in_load_order(names: list[str]) -> list[Path]:
     return ordered
 
 
-def _pack(scratch: Path) -> None:
-    root, busybox = scratch / "root", PACKAGES / "bin/busybox"
-    # Busybox's own ip knows no xfrm. The libraries of the host's include the libc that services.c needs.
-    ip = Path("/bin/ip")
-    files = {"init": HERE / "init.sh", "bin/busybox": busybox, "sbin/ip": ip}
-    files |= {library: Path("/", library) for library in re.findall(r"\s/(\S+)", _run("ldd", ip))}
-    files |= {f"modules/{index:02}-{path.name}": path for index, path in enumerate(_in_load_order(MODULES))}
+def _lay_out(files: dict[str, Path], root: Path) -> None:
     for name, source in files.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, root / name)
         (root / name).chmod(0o755)
+
+
+def _archive(root: Path) -> Path:
+    _run("sh", "-c", 'find . | "$0" cpio -o -H newc >../packed', BUSYBOX, folder=root)
+    return root.parent / "packed"
+
+
+def _pack(scratch: Path) -> None:
+    root = scratch / "root"
+    # Busybox's own ip knows no xfrm. The libraries of the host's include the libc that services.c needs.
+    ip = Path("/bin/ip")
+    files = {"init": HERE / "init.sh", "bin/busybox": BUSYBOX, "sbin/ip": ip} | libraries_of(ip)
+    files |= {f"modules/{index:02}-{path.name}": path for index, path in enumerate(_in_load_order(MODULES))}
+    _lay_out(files, root)
     for name in "proc", "dev":
         (root / name).mkdir()
     _run("gcc", "-O2", "-Wall", "-Wextra", "-Werror", HERE / "services.c", "-o", root / "sbin/services")
-    _run("sh", "-c", 'find . | "$0" cpio -o -H newc >../packed', busybox, folder=root)
-    (scratch / "packed").rename(INITRAMFS)
+    _archive(root).rename(INITRAMFS)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The running guest, and its shell."""
 
 import socket
+from pathlib import Path
 
 from lab import LabError
 from lab.guest import image
@@ -14,8 +15,11 @@ _BOOT_SECONDS = 180
 class Guest:
     """Its eth0 is the tap device of `host` that the caller made. It has no other way out."""
 
-    def __init__(self, host: Host, tap: str) -> None:
+    def __init__(self, host: Host, tap: str, files: dict[str, Path] | None = None) -> None:
+        """It has `files` too, each at the path that is its key."""
         kernel, initramfs = image.build()
+        if files:
+            initramfs = image.extend(initramfs, files, host.folder)
         shell = host.folder / f"{tap}.sock"
         self._qemu = host.start(
             "qemu-system-x86_64 -accel tcg -m 256 -nodefaults -display none -no-reboot"

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// The arguments of charon's calls, as the gateway's JSON. Each gives a new reference.
+#pragma once
+
+#include <jansson.h>
+
+#include <kernel/kernel_ipsec.h>
+
+json_t *describe_ends(host_t *source, host_t *destination, bool is_in_udp);
+
+// What names an SA, and may be kept.
+json_t *describe_sa(kernel_ipsec_sa_id_t *id, kernel_ipsec_add_sa_t *data);
+
+// The rest of it, with the keys.
+json_t *describe_keying(kernel_ipsec_add_sa_t *data);
+
+// `sa` is the number of the policy's SA, or 0.
+json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data, json_int_t sa);
