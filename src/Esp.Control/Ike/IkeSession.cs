@@ -115,8 +115,10 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
     /// <summary>What the daemon must do about one of the gateway's events.</summary>
     public async Task<List<NoticeView>> TranslateAsync(JsonElement happening)
     {
+        if (Text("event") is not { } kind || !Words.Events.Names.Contains(kind))
+            return [];
         IkeSa? sa = _sasById.GetValueOrDefault(Text("sa") ?? "");
-        return Words.Events.Parse(Text("event")!) switch
+        return Words.Events.Parse(kind) switch
         {
             EventKind.SoftLifetime or EventKind.HardLifetime or EventKind.SequenceWarning when sa is not null =>
                 await ReviewAsync([sa]),
