@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import os
 import re
+import signal
 import subprocess
 import sys
 
@@ -91,6 +92,29 @@ def test_either_side_initiates(ike, initiator, outer):
         sa = newest(ike, direction)
         use = rf"{sa['counters']['bytes']} bytes, +2 packets, +\d+s ago"
         assert re.search(rf"{direction} +{sa['spi'][2:]}, +{use}", child)
+
+
+def writable_memory(process):
+    os.kill(process, signal.SIGSTOP)
+    with open(f"/proc/{process}/maps") as maps, open(f"/proc/{process}/mem", "rb", 0) as memory:
+        for start, end in re.findall(r"^(\w+)-(\w+) rw", maps.read(), re.M):
+            yield os.pread(memory.fileno(), int(end, 16) - int(start, 16), int(start, 16))
+
+
+def test_the_plugin_keeps_no_key_and_nothing_logs_one(ike):
+    ike.theirs.start(ike.connections + far_end(on_wire(2)[4]),
+                     sections({"charon": {"filelog": {"stderr": {"chd": 4}}}}))
+    ike.start_ours()
+    ike.ours.swanctl("--initiate --child lan")
+    dumps = re.findall(r"encryption \w+ key => 36 bytes.*\n((?:.*\n){3})", ike.theirs.log())
+    keys = [bytes.fromhex("".join(re.findall(r"\d: ((?:\w\w ){4,16})", dump))).hex().encode() for dump in dumps]
+    assert [len(key) for key in keys] == [72, 72]
+
+    files = [ike.ours.process.log, ike.gateway.process.log, *ike.gateway.state_directory.glob("audit*")]
+    # The ledger shows that this is the memory in which the calls were made.
+    found = {text for content in (*writable_memory(ike.ours.process.popen.pid), *(file.read_bytes() for file in files))
+             for text in (*keys, b"198.19.2.255") if text in content}
+    assert found == {b"198.19.2.255"}
 
 
 def issue(name, issuer=None):
