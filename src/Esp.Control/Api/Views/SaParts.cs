@@ -12,9 +12,8 @@ internal sealed record IntegrityView(Integrity Algorithm,
 [Description("UDP encapsulation (RFC 3948), with the ports as on the wire.")]
 internal sealed record UdpView(int SourcePort = 4500, int DestinationPort = 4500, int KeepaliveSeconds = 0);
 
-[Description("What is left out stays as it is.")]
-internal sealed record SaEndsView(string? Source = null, string? Destination = null,
-    [property: Description("false for raw ESP, or an object of sourcePort and destinationPort.")] object? Udp = null);
+[Description("What is left out stays as it is. udp is false for raw ESP, or has sourcePort and destinationPort.")]
+internal sealed record SaEndsView(string? Source = null, string? Destination = null, object? Udp = null);
 
 [Description("Keeps the IVs of a group's senders apart (RFC 6054).")]
 internal sealed record SenderIdView(int Value, int Bits = 8);
