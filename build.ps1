@@ -76,11 +76,14 @@ function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
     $parts = @(Select-Parts $Part lint, unit, fpga, lab)
     Install-Packages (@('build', 'fpga', 'ike') + $parts)
     Invoke-Stage 'build' { Build-Gateway; Build-SimulatedCard }
-    if ('lint' -in $parts) { Invoke-Linters; Invoke-FpgaLinters; Invoke-IkeLinters }
+    if ('lint' -in $parts -or 'unit' -in $parts) { Invoke-Stage 'test programs' { Build-Solution } }
+    if ('lint' -in $parts -or 'lab' -in $parts) { Invoke-Stage 'strongSwan' { Build-IkeLab } }
+    if ('lab' -in $parts) { Invoke-Stage 'packages' { Build-Package; Build-IkePackage } }
+    if ('lint' -in $parts) { $linting = Start-Linters (Get-Linters) }
     if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
     if ('fpga' -in $parts) { Invoke-FpgaBenches $Arguments }
-    if ('lab' -in $parts) { Invoke-Stage 'strongSwan' { Build-IkeLab; Build-IkePackage } }
-    if ('lab' -in $parts) { Invoke-Stage 'package' { Build-Package }; Invoke-LabTests $Arguments }
+    if ('lab' -in $parts) { Invoke-LabTests $Arguments }
+    if ('lint' -in $parts) { Complete-Linters $linting }
     exit (Write-Summary)
 }
 

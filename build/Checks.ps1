@@ -3,47 +3,73 @@
 $Tally = @{ Passed = 0; Failed = 0; Skipped = 0; Lines = @(); Failures = @() }
 $Reports = 'artifacts/test-results'
 
+function Add-SummaryLine([string] $Name, [bool] $IsGood, [double] $Seconds) {
+    $Tally.Lines += '{0,-7}{1,-28}{2,5:0} s' -f ($IsGood ? 'ok' : 'FAILED'), $Name, $Seconds
+}
+
+function Add-Failure([string] $Name, [string] $Cause) {
+    $Tally.Failures += "FAILED ${Name}: $($Cause -replace '\s+', ' ' -replace '(?<=^.{300}).+', '...')"
+}
+
 # Runs one part of the whole and times it. A part that throws counts as one failure.
 function Invoke-Stage([string] $Name, [scriptblock] $Body) {
     $failedBefore, $clock = $Tally.Failed, [Diagnostics.Stopwatch]::StartNew()
     try { & $Body }
     catch {
         Write-Host "${Name}: $($_.Exception.Message)" -ForegroundColor Red
+        Add-Failure $Name $_.Exception.Message
         $Tally.Failed++
     }
-    $verdict = $Tally.Failed -eq $failedBefore ? 'ok' : 'FAILED'
-    $Tally.Lines += '{0,-7}{1,-28}{2,5:0} s' -f $verdict, $Name, $clock.Elapsed.TotalSeconds
+    Add-SummaryLine $Name ($Tally.Failed -eq $failedBefore) $clock.Elapsed.TotalSeconds
 }
 
-function Invoke-Linter([string] $Name, [string[]] $Command) {
-    Write-Step $Name
-    Invoke-Stage $Name {
-        Invoke-Program $Command
-        $Tally.Passed++
-    }
+function New-Linter([string] $Name, [string[]] $Command) {
+    @{ Name = $Name; Command = $Command }
 }
 
-function Invoke-Linters {
+function Get-Linters {
     $scripts = @('build.sh', '.ci/run') + @(Get-ChildItem -Directory -Exclude artifacts |
         Get-ChildItem -Recurse -Filter *.sh | Resolve-Path -Relative)
 
-    Invoke-Linter 'dotnet format' 'dotnet', 'format', 'esp.slnx', '--verify-no-changes'
-    foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'bench/pktgen', 'tests/standin') {
-        Invoke-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
+    New-Linter 'dotnet format' 'dotnet', 'format', 'esp.slnx', '--verify-no-changes', '--no-restore'
+    foreach ($folder in @(Get-NativeFolders) + 'bench/wire', 'bench/pktgen', 'tests/standin', 'strongswan') {
+        New-Linter "clang-tidy $folder" 'make', '--silent', '-C', $folder, 'lint'
     }
-    # No test builds the benchmarks, so nothing else would show that they still compile.
-    Invoke-Linter 'Esp.Benchmarks' 'dotnet', 'build', 'bench/Esp.Benchmarks', '-c', 'Release', '-v', 'quiet'
-    Invoke-Linter 'shellcheck' (@('shellcheck') + $scripts)
-    Invoke-Linter 'flake8' $Python, '-m', 'flake8'
-    Invoke-Linter 'mypy' $Python, '-m', 'mypy'
+    New-Linter 'shellcheck' (@('shellcheck') + $scripts)
+    New-Linter 'flake8' $Python, '-m', 'flake8'
+    New-Linter 'mypy' $Python, '-m', 'mypy'
+    Get-FpgaLinters
+}
 
-    # A project that the solution lacks would escape dotnet format.
-    Invoke-Stage 'esp.slnx' {
-        $listed = (Select-Xml -Path esp.slnx -XPath '//Project/@Path').Node.Value
-        $absent = (Get-Item */*/*.csproj | Resolve-Path -Relative) -replace '^\./' | Where-Object { $_ -notin $listed }
-        if ($absent) { throw "it does not list $absent" }
-        $Tally.Passed++
+# The tests spend most of their time waiting, so the linters run beside them, on what CPU time is left.
+function Start-Linters([hashtable[]] $Linters) {
+    Start-ThreadJob {
+        foreach ($linter in $using:Linters) {
+            $clock, $command = [Diagnostics.Stopwatch]::StartNew(), $linter.Command
+            $output = nice -n 19 @command 2>&1 | Out-String
+            $linter + @{ Output = $output; Code = $LASTEXITCODE; Seconds = $clock.Elapsed.TotalSeconds }
+        }
     }
+}
+
+function Complete-Linters($Job) {
+    Receive-Job $Job -Wait -AutoRemoveJob | ForEach-Object {
+        Write-Step $_.Name
+        Write-Host $_.Output -NoNewline
+        $Tally[$_.Code -eq 0 ? 'Passed' : 'Failed']++
+        if ($_.Code -ne 0) { Add-Failure $_.Name $_.Output }
+        Add-SummaryLine $_.Name ($_.Code -eq 0) $_.Seconds
+    }
+}
+
+# Builds the test programs, and the benchmarks too, since nothing else would show that they still compile.
+function Build-Solution {
+    Write-Step 'Compiling the tests'
+    # A project that the solution lacks would escape this and dotnet format.
+    $listed = (Select-Xml -Path esp.slnx -XPath '//Project/@Path').Node.Value
+    $absent = (Get-Item */*/*.csproj | Resolve-Path -Relative) -replace '^\./' | Where-Object { $_ -notin $listed }
+    if ($absent) { throw "esp.slnx does not list $absent" }
+    Invoke-Program 'dotnet', 'build', 'esp.slnx', '-c', 'Release', '-v', 'quiet'
 }
 
 # Runs a test program that writes a JUnit report, and adds the report to the tally.
@@ -60,8 +86,7 @@ function Invoke-Suite([string[]] $Command, [string] $Report) {
         $failed, $skipped = ($failed + $skipped), 0
     }
     foreach ($fault in (Select-Xml -Path $Report -XPath '//testcase/failure | //testcase/error')) {
-        $cause = $fault.Node.GetAttribute('message') -replace '\s+', ' ' -replace '(?<=^.{300}).+', '...'
-        $Tally.Failures += "FAILED $($fault.Node.ParentNode.GetAttribute('name')): $cause"
+        Add-Failure $fault.Node.ParentNode.GetAttribute('name') $fault.Node.GetAttribute('message')
     }
     $Tally.Passed += $passed
     $Tally.Failed += $failed
@@ -73,7 +98,6 @@ function Invoke-UnitTests([string[]] $Arguments) {
     foreach ($project in (Get-Item tests/*.Tests).Name) {
         Write-Step $project
         Invoke-Stage $project {
-            Invoke-Program 'dotnet', 'build', "tests/$project", '-c', 'Release', '-v', 'quiet'
             $program, $report = "artifacts/dotnet/bin/$project/release/$project.dll", "$Reports/$project.xml"
             Invoke-Suite (@('dotnet', $program, '-noLogo', '-noColor', '-result-junit', $report) + $Arguments) $report
         }

@@ -10,9 +10,9 @@ function Build-SimulatedCard {
     Invoke-Program (Get-FpgaMake card)
 }
 
-function Invoke-FpgaLinters {
-    Invoke-Linter 'verilator --lint-only' (Get-FpgaMake lint-rtl)
-    Invoke-Linter 'clang-tidy fpga' (Get-FpgaMake lint-cpp)
+function Get-FpgaLinters {
+    New-Linter 'verilator --lint-only' (Get-FpgaMake lint-rtl)
+    New-Linter 'clang-tidy fpga' (Get-FpgaMake lint-cpp)
 }
 
 function Invoke-FpgaBenches([string[]] $Arguments) {
@@ -27,9 +27,9 @@ function Invoke-FpgaBenches([string[]] $Arguments) {
 function Invoke-FpgaTask([string] $Part, [string[]] $Arguments) {
     $parts = @(Select-Parts $Part lint, bench, card, synth)
     Install-Packages (@('build', 'fpga') + ($parts -eq 'lint') + ($parts -eq 'synth'))
-    if ('lint' -in $parts) { Invoke-FpgaLinters }
+    if ('lint' -in $parts) { Complete-Linters (Start-Linters (Get-FpgaLinters)) }
     if ('bench' -in $parts) { Invoke-FpgaBenches $Arguments }
     if ('card' -in $parts) { Invoke-Stage 'simulated card' { Build-SimulatedCard; $Tally.Passed++ } }
-    if ('synth' -in $parts) { Invoke-Linter 'Yosys for UltraScale+' (Get-FpgaMake synth) }
+    if ('synth' -in $parts) { Invoke-Stage 'Yosys' { Invoke-Program (Get-FpgaMake synth); $Tally.Passed++ } }
     exit (Write-Summary)
 }

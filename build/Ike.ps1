@@ -66,11 +66,6 @@ function Build-IkeLab {
     Get-Charon
 }
 
-function Invoke-IkeLinters {
-    Invoke-Stage "strongSwan's headers" { Get-StrongSwanHeaders }
-    Invoke-Linter 'clang-tidy strongswan' 'make', '--silent', '-C', 'strongswan', 'lint'
-}
-
 function Build-IkePackage {
     Build-IkePlugin
     Write-Step 'Packaging esp-strongswan'
