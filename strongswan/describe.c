@@ -89,11 +89,11 @@ json_t *describe_keying(kernel_ipsec_add_sa_t *data)
                      "hard", limits_of(life->time.life, life->bytes.life, life->packets.life));
 }
 
-json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data, json_int_t sa)
+json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data)
 {
     bool is_inbound = id->dir == POLICY_IN;
-    return json_pack("{ss ss so so sI sI sI}", "direction", is_inbound ? "in" : "out", "action", action_of(data),
+    return json_pack("{ss ss so so sI sI}", "direction", is_inbound ? "in" : "out", "action", action_of(data),
                      "local", selector_of(is_inbound ? id->dst_ts : id->src_ts),
                      "remote", selector_of(is_inbound ? id->src_ts : id->dst_ts),
-                     "reqid", (json_int_t)data->sa->reqid, "sa", sa, "priority", (json_int_t)data->manual_prio);
+                     "reqid", (json_int_t)data->sa->reqid, "priority", (json_int_t)data->manual_prio);
 }

@@ -14,5 +14,4 @@ json_t *describe_sa(kernel_ipsec_sa_id_t *id, kernel_ipsec_add_sa_t *data);
 // The rest of it, with the keys.
 json_t *describe_keying(kernel_ipsec_add_sa_t *data);
 
-// `sa` is the number of the policy's SA, or 0.
-json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data, json_int_t sa);
+json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data);

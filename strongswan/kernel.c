@@ -147,11 +147,11 @@ static status_t add_policy(kernel_ipsec_t *kernel, kernel_ipsec_policy_id_t *id,
     if (id->mark.value != 0 || id->if_id != 0 || id->interface != NULL || id->label != NULL)
         return unsupported("marks, interfaces, interface IDs or labels");
     ledger_t *ledger = session_enter(session_of(kernel));
-    json_t *policy = describe_policy(id, data, ledger_find_sa(ledger, data->sa->esp.spi, data->dst));
-    json_t *numbered = ledger_add_policy(ledger, policy);
+    json_t *policy = describe_policy(id, data);
+    json_t *numbered = ledger_add_policy(ledger, policy, data->sa->esp.spi, data->dst);
     session_outcome_t outcome = session_call(session_of(kernel), "POST", "policies", 0, numbered, NULL);
     if (outcome == SESSION_REFUSED)
-        ledger_remove_policy(ledger, policy);
+        ledger_remove_policy(ledger, policy, data->sa->esp.spi);
     session_leave(session_of(kernel));
     json_decref(numbered);
     json_decref(policy);
@@ -171,8 +171,9 @@ static status_t del_policy(kernel_ipsec_t *kernel, kernel_ipsec_policy_id_t *id,
     if (id->dir == POLICY_FWD || id->mark.value != 0 || id->if_id != 0 || id->interface != NULL || id->label != NULL)
         return SUCCESS;
     ledger_t *ledger = session_enter(session_of(kernel));
-    json_t *policy = describe_policy(id, data, ledger_find_sa(ledger, data->sa->esp.spi, data->dst));
-    status_t status = announce(session_of(kernel), "DELETE", "policies", ledger_remove_policy(ledger, policy), NULL);
+    json_t *policy = describe_policy(id, data);
+    json_int_t number = ledger_remove_policy(ledger, policy, data->sa->esp.spi);
+    status_t status = announce(session_of(kernel), "DELETE", "policies", number, NULL);
     session_leave(session_of(kernel));
     json_decref(policy);
     return status;

@@ -14,6 +14,15 @@ static sa_key_t key_of(uint32_t spi, host_t *destination)
     return key;
 }
 
+// By the SPI and not the SA's number, because the SA may be gone before its policy is. The caller frees it.
+static char *key_of_policy(json_t *policy, uint32_t spi)
+{
+    json_t *pair = json_pack("[OI]", policy, (json_int_t)spi);
+    char *key = json_dumps(pair, JSON_COMPACT);
+    json_decref(pair);
+    return key;
+}
+
 static json_int_t milliseconds(void)
 {
     timeval_t now;
@@ -87,10 +96,11 @@ json_int_t ledger_remove_sa(ledger_t *ledger, uint32_t spi, host_t *destination)
     return number;
 }
 
-json_t *ledger_add_policy(ledger_t *ledger, json_t *policy)
+json_t *ledger_add_policy(ledger_t *ledger, json_t *policy, uint32_t spi, host_t *destination)
 {
-    char *key = json_dumps(policy, JSON_COMPACT);
+    char *key = key_of_policy(policy, spi);
     json_t *numbered = json_copy(policy);
+    json_object_set_new(numbered, "sa", json_integer(ledger_find_sa(ledger, spi, destination)));
     json_object_set_new(numbered, "number", json_integer(++ledger->last_number));
     if (json_object_get(ledger->policies, key) == NULL)
         json_object_set_new(ledger->policies, key, json_array());
@@ -99,9 +109,9 @@ json_t *ledger_add_policy(ledger_t *ledger, json_t *policy)
     return numbered;
 }
 
-json_int_t ledger_remove_policy(ledger_t *ledger, const json_t *policy)
+json_int_t ledger_remove_policy(ledger_t *ledger, json_t *policy, uint32_t spi)
 {
-    char *key = json_dumps(policy, JSON_COMPACT);
+    char *key = key_of_policy(policy, spi);
     json_t *equals = json_object_get(ledger->policies, key);
     size_t last = json_array_size(equals) - 1;
     json_int_t number = number_of(json_array_get(equals, last));

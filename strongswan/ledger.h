@@ -9,7 +9,7 @@
 
 typedef struct {
     json_t *sas;      // By SPI and destination.
-    json_t *policies; // By their text, each a list of equal ones.
+    json_t *policies; // By their text and SPI, each a list of equal ones.
     json_int_t last_number;
 } ledger_t;
 
@@ -30,7 +30,7 @@ void ledger_move_sa(ledger_t *ledger, uint32_t spi, host_t *destination, host_t 
 // These give the number, or 0 if there is no such entry.
 json_int_t ledger_find_sa(const ledger_t *ledger, uint32_t spi, host_t *destination);
 json_int_t ledger_remove_sa(ledger_t *ledger, uint32_t spi, host_t *destination);
-json_int_t ledger_remove_policy(ledger_t *ledger, const json_t *policy);
+json_int_t ledger_remove_policy(ledger_t *ledger, json_t *policy, uint32_t spi);
 
-// Gives a new reference to a numbered copy.
-json_t *ledger_add_policy(ledger_t *ledger, json_t *policy);
+// Gives a new reference to a numbered copy, which names its SA's number.
+json_t *ledger_add_policy(ledger_t *ledger, json_t *policy, uint32_t spi, host_t *destination);

@@ -42,7 +42,9 @@ public sealed class PacketTests
         var packet = SapPacket.Parse(datagram);
 
         Assert.Equal(datagram, packet.Encode());
-        Assert.Equal(Text + line, Reader.Open(packet)!.Text);
+        // DES has no check, so once in a while another key's packet would decrypt to what looks like a payload.
+        SapReader reader = writer.Secret == Des ? Reader : new(Lenient) { Keys = [Pgp, Cms], Secrets = [Aes] };
+        Assert.Equal(Text + line, reader.Open(packet)!.Text);
         Assert.Same(writer.Signer, Reader.Verify(packet, Now)?.Key);
         Assert.Equal((writer.Origin, writer.Dialect), (packet.Origin, packet.Dialect));
         Assert.Equal(packet.IsEncrypted ? writer.Timeout!.Value.ToUnixTimeSeconds() : null,

@@ -141,6 +141,9 @@ def test_replays_and_forged_deletions_change_nothing_after_a_restart_or_a_deleti
     # Another gateway owns the same address, and deletes it with a signature of its own.
     own(north, "news", group, [])
     north.api.call("DELETE", "groups/news")
+    wait_until("north has said it for the last time", lambda: 5 <= sum(
+        each[UDP].dport == SAP[1] and ip_layer(each).src == north.wan[4] and bytes(each[UDP].payload)[0] & 4 != 0
+        for each in packets(capture, UDP)))
     wait_until("east has refused that", lambda: "not trusted" in group_at(east, "news")["lastRefusal"])
     assert spis_at(east, "news") == {"current": new}
     assert GroupFlow(west, group, 5004, east).carry(b"still here") == b"still here"

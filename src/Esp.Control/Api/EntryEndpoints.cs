@@ -160,6 +160,9 @@ internal sealed class EntryEndpoints(Gateway gateway)
         await gateway.CommitAsync(caller, (tables, batch) =>
         {
             Sa old = new Reach(tables, caller.Grant).Find(EntryKind.Sa, id) as Sa ?? throw NotFound("SA");
+            // Its owner would no longer delete it.
+            if (old.Origin.Owner is Owner.Ike or Owner.Group && old.Origin.Owner != caller.Owner)
+                throw new RefusalException(Status409Conflict, "id", $"has the owner {Words.Owners[old.Origin.Owner]}");
             moved = ends.Move(batch, old);
             batch.Changes[0] = batch.Changes[0] with { Condition = ConditionOf(request) };
         });

@@ -19,7 +19,7 @@ internal sealed class SpiEndpoints(Gateway gateway)
     private readonly Queue<(uint Spi, long Until)> _byAge = [];
 
     public void Map(RouteGroupBuilder v1) => v1.MapPost("spis", () => gateway.ReadAsync(Reserve)).WithTags("sas")
-        .WithSummary("Reserve a random SPI that no inbound SA has");
+        .WithSummary("Reserve a random SPI that no inbound SA has").ForWholeGateway();
 
     /// <summary>Runs in the gateway's turn, which guards the fields too.</summary>
     private ReservationView Reserve(Tables tables)

@@ -54,12 +54,24 @@ internal sealed class Ownership(Tables tables)
         return (plan.Rows, plan.Displaced);
     }
 
-    /// <summary>What keys itself changes only its own entries, so it cannot undo an operator's.</summary>
-    public static void RefuseTrespass(Tables tables, IEnumerable<Change> changes, Owner owner)
+    /// <summary>
+    /// What keys itself changes only its own entries, so it cannot undo an operator's. Nor may anyone join a group's
+    /// connection or take over its entries, which would stop its rekeys; an administrator may delete them.
+    /// </summary>
+    public static void RefuseTrespass(Tables tables, IEnumerable<Change> changes, Caller caller)
     {
-        foreach (Change change in owner == Owner.Rest ? [] : changes)
+        foreach (Change change in caller.Owner == Owner.Group ? [] : changes)
         {
-            if (tables.Find(change.Kind, change.Id) is { } old && old.Origin.Owner != owner)
+            bool isKept = GroupEntries.IsReserved(change.Id) && (change.Value is not null || caller.Grant is not null);
+            if (isKept || GroupEntries.IsReserved(Tables.ConnectionOf(change.Value)))
+            {
+                throw change.Refusal(StatusCodes.Status409Conflict, isKept ? "id" : "connection",
+                    "begins with \"group:\", which is kept for groups");
+            }
+        }
+        foreach (Change change in caller.Owner == Owner.Rest ? [] : changes)
+        {
+            if (tables.Find(change.Kind, change.Id) is { } old && old.Origin.Owner != caller.Owner)
             {
                 throw change.Refusal(StatusCodes.Status409Conflict, "id", $"{Words.Kinds[old.Kind]}/"
                     + $"{SafeText.Show(old.Id)} has the owner \"{Words.Owners[old.Origin.Owner]}\"");

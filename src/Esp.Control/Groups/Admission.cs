@@ -28,6 +28,9 @@ internal sealed class Admission
             _openDeletion = new Sdp(Payload.Decode(_packet.Body, _packet.IsCompressed));
     }
 
+    /// <summary>One that is not costs nothing to refuse.</summary>
+    public bool IsSigned => _packet.Authentication is not null;
+
     /// <summary>For changed settings: keys stay only if the new trust would have taken them.</summary>
     public static Group Review(Group group, Legacy legacy, DateTimeOffset now)
     {

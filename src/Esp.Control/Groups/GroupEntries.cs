@@ -10,14 +10,17 @@ internal sealed class GroupEntries(Group group, IReadOnlyList<Port> ports)
 {
     /// <summary>The control plane, if it runs, is to remove an SA before the dataplane ends it.</summary>
     private const int GraceSeconds = 2;
+    private const string NamePrefix = "group:";
 
     private readonly GroupSettings _settings = group.Settings;
 
-    public string Connection => $"group:{group.Id}";
+    public string Connection => NamePrefix + group.Id;
 
     public IEnumerable<string> SaIds => Sas().Select(sa => sa.Id);
 
-    /// <summary>Refuses a connection that others use, whose traffic would then leave under the group's keys.</summary>
+    public static bool IsReserved(string? name) => name?.StartsWith(NamePrefix, StringComparison.Ordinal) == true;
+
+    /// <summary>Refuses a connection that the file uses, whose traffic would leave under the group's keys.</summary>
     public void RefuseStrangers(Tables tables)
     {
         if (tables.Connection(Connection) is { } use && (use.Policies.Any(policy => policy.Origin.Owner != Owner.Group)

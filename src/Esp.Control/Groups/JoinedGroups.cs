@@ -18,7 +18,9 @@ internal sealed class JoinedGroups(Gateway gateway, GroupStore store, GroupHealt
     public async Task<Group> JoinAsync(Group group, Identity who)
     {
         Listen(group.Settings.AnnounceTo);
-        await store.SaveAsync(group = Admission.Review(group, _legacy, DateTimeOffset.UtcNow), who);
+        // The key pair may be from a signer that is no longer trusted, whose version must not keep the next one out.
+        group = Admission.Review(group, _legacy, DateTimeOffset.UtcNow) with { KeyPairVersion = 0 };
+        await store.SaveAsync(group, who);
         _seen.Clear();
         return group;
     }
@@ -67,7 +69,8 @@ internal sealed class JoinedGroups(Gateway gateway, GroupStore store, GroupHealt
         }
         (DateTimeOffset now, IPAddress source) = (DateTimeOffset.UtcNow, datagram.Header.Source.ToIPAddress());
         Group[] concerned = [.. ids.Select(id => store.Find(id)!).Where(admission.Concerns)];
-        if (concerned.Length == 0 || _seen.TryFind(datagram.Payload.Span, now, out _) || !_budget.TryTake(source, now))
+        if (concerned.Length == 0 || _seen.TryFind(datagram.Payload.Span, now, out _)
+            || (admission.IsSigned && !_budget.TryTake(source, now)))
             return;
         (bool isSettled, bool isNews) = (true, false);
         foreach (Group group in concerned)

@@ -17,14 +17,17 @@ internal sealed class IkePolicies
 
     /// <summary>
     /// What stands for a policy of a daemon that has gone, so that its packets reach no bypass: a discard, behind the
-    /// next daemon's tunnels. Null for a bypass.
+    /// next daemon's tunnels if no bypass is in between. Null for a bypass.
     /// </summary>
-    public static Policy? Held(Policy old)
+    /// <param name="bypasses">The priorities of all that there are.</param>
+    public static Policy? Held(Policy old, IEnumerable<int> bypasses)
     {
         Policy bare = IkeNames.Bare(old);
-        bool isAmongTunnels = old.Priority is >= IkePolicy.FirstPriority and < IkePolicy.HeldPriority;
+        int priority = old is { Action: PolicyAction.Protect, Priority: >= IkePolicy.FirstPriority }
+            ? bypasses.Where(each => each >= old.Priority).Select(each => each - 1).Append(IkePolicy.HeldPriority).Min()
+            : old.Priority;
         return old.Action == PolicyAction.Bypass ? null
-            : bare with { Id = IkeNames.Held(bare), Priority = isAmongTunnels ? IkePolicy.HeldPriority : old.Priority };
+            : bare with { Id = IkeNames.Held(bare), Priority = Math.Max(priority, old.Priority) };
     }
 
     public bool Has(ulong number) => _byNumber.ContainsKey(number);

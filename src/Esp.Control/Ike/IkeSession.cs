@@ -170,9 +170,11 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
     private IEnumerable<Change> Leftovers(Tables tables, bool isResumed)
     {
         HashSet<string> wanted = [.. _policies.All.SelectMany(uses => uses.Wanted()).Select(policy => policy.Id)];
+        HashSet<int> bypasses = [.. tables.All(EntryKind.Policy).Cast<Policy>()
+            .Where(policy => policy.Action == PolicyAction.Bypass).Select(policy => policy.Priority)];
         foreach (Policy old in Own<Policy>(tables, EntryKind.Policy).Where(old => !wanted.Contains(old.Id)))
         {
-            Policy? held = _policies.Covers(IkeNames.Bare(old)) ? null : IkePolicies.Held(old);
+            Policy? held = _policies.Covers(IkeNames.Bare(old)) ? null : IkePolicies.Held(old, bypasses);
             if (held?.Id == old.Id)
                 continue;
             yield return new Change(old.Kind, old.Id, null);

@@ -158,7 +158,7 @@ internal sealed class Gateway : IDisposable
                 throw change.Refusal(Status412PreconditionFailed, "connection", "is in use already");
             }
         }
-        Ownership.RefuseTrespass(_tables, changes, caller.Owner);
+        Ownership.RefuseTrespass(_tables, changes, caller);
         _ownership.Assign(changes, caller, _store);
         using var transaction = new Transaction(_tables, changes);
         if (transaction.Conflicts.Count == 0)

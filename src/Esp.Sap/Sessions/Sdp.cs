@@ -18,11 +18,15 @@ internal sealed record SdpOrigin(string User, string Id, ulong Version, string H
 /// <summary>The lines of a session description, or the one line of a deletion.</summary>
 internal sealed class Sdp
 {
+    private const int MaxLines = 1024;
+
     public Sdp(Payload payload)
     {
         if (!payload.IsSdp)
             throw new InvalidDataException("its payload is not SDP");
-        Lines = payload.Text.Split(['\r', '\n', '\0'], StringSplitOptions.RemoveEmptyEntries);
+        Lines = payload.Text.Split(['\r', '\n', '\0'], MaxLines + 1, StringSplitOptions.RemoveEmptyEntries);
+        if (Lines.Count > MaxLines)
+            throw new InvalidDataException($"its SDP has more than {MaxLines} lines");
         Origin = Values("o=").FirstOrDefault()?.Split(' ', 4) is [var user, var id, var digits, var host]
             && ulong.TryParse(digits, NumberStyles.None, null, out ulong version)
             ? new SdpOrigin(user, id, version, host.Trim())

@@ -62,6 +62,7 @@ public sealed class KeyingApiTests(TlsGateway tls) : IClassFixture<TlsGateway>
         await _api.Http.PutAsync("sas", AnSa("'id': 'others', 'spi': 7001"));
 
         Assert.Equal(0, (int)(await tenant.AskAsync("DELETE", "sas?owner=rest")).Body["applied"]!);
+        Assert.Equal(403, (await tenant.AskAsync("POST", "spis")).Status);
         Assert.Equal(404, (await tenant.AskAsync("PATCH", "sas/others", "{}")).Status);
         Assert.Equal(403, (await tenant.AskAsync("PUT", "ike/sessions/x", "{}")).Status);
         Assert.Equal(403, (await tenant.AskAsync("PUT", "policies/b?owner=ike", APolicy(Own))).Status);

@@ -52,13 +52,16 @@ public sealed class GroupApiTests(TlsGateway tls) : IClassFixture<TlsGateway>
     public async Task What_clashes_is_refused()
     {
         await Api.PutAsync("groups", AGroup(2).With("'id': 'one'").With("members", AMember("east", East, 2)));
-        await Api.PutAsync("policies", APolicy("'id': 'lurker', 'connection': 'group:taken'"));
+        Assert.Equal(409,
+            (await Api.AskAsync("PUT", "policies/x", APolicy("'id': 'x', 'connection': 'group:one'"))).Status);
+        Assert.Equal(409,
+            (await Api.AskAsync("PUT", "policies/group:one:out", APolicy("'id': 'group:one:out'"))).Status);
         JsonNode secret = AMember("north", North, 3);
         secret["publicKey"] = North.Text;
 
         foreach ((string path, JsonNode body, int status, string field) in new[]
         {
-            ("two", AGroup(2), 409, "address"), ("one", AGroup(3), 409, "address"), ("taken", AGroup(3), 409, "id"),
+            ("two", AGroup(2), 409, "address"), ("one", AGroup(3), 409, "address"),
             ("a:b", AGroup(3), 400, "id"), ("one/members/north", AMember("north", North, 2), 400, "sendsFrom"),
             ("one/members/north", AMember("north", North, 1), 400, "sendsFrom"),
             ("one/members/north", AMember("north", East, 3), 400, "publicKey"),

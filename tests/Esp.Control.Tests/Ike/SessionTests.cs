@@ -94,6 +94,8 @@ public sealed class SessionTests(SharedGateway shared) : IClassFixture<SharedGat
         await _daemon.CallAsync("POST", "policies", Use(2, "in", "protect", "'sa': 1"));
         await _daemon.CallAsync("POST", "policies", Use(3, "out", "pass", $"'remote': {Far(2)}"));
         await _daemon.CallAsync("POST", "policies", Use(4, "out", "trap", $"'remote': {Far(3)}, 'priority': 7"));
+        string sa = (await _api.Http.ListAsync("sas?owner=ike"))[0];
+        Assert.Equal(409, (await _api.SendAsync("PATCH", $"sas/{sa}", "{}")).Status);
         Assert.Equal(409, (await _api.SendAsync("PUT", "ike/sessions/second", "{}")).Status);
 
         await _daemon.CallAsync("DELETE", "");
@@ -103,6 +105,19 @@ public sealed class SessionTests(SharedGateway shared) : IClassFixture<SharedGat
         Assert.Equal(["held discard 7", "held discard 980"],
             (await _api.Http.ListAsync("policies", "action", "priority")).Select(row => row.Split('-')[^1]).Order());
         HoldsNoKey(await File.ReadAllTextAsync(shared.Scratch["state/audit-changes.jsonl"], Cancel));
+    }
+
+    [Theory]
+    [InlineData("protect", 826, 1000, 980)]
+    [InlineData("protect", 826, 900, 899)]
+    [InlineData("protect", 826, 826, 826)]
+    [InlineData("protect", 826, 150, 980)]
+    [InlineData("protect", 2000, 3000, 2000)]
+    [InlineData("discard", 300, 1000, 300)]
+    public void A_held_policy_falls_behind_no_bypass(string action, int priority, int bypass, int held)
+    {
+        var old = new Policy("ike-a-in-use", Words.Actions.Parse(action), null, [], []) { Priority = priority };
+        Assert.Equal(held, IkePolicies.Held(old, [bypass])!.Priority);
     }
 
     [Theory]
