@@ -10,20 +10,6 @@ from lab.hosts import Host, link
 TOO_LONG = re.compile(r"^\./build\.sh (test|bench|fpga|fuzz)\b.*", re.MULTILINE)
 CLONING = re.compile(r"^(git clone .*|cd esp)$", re.MULTILINE)
 
-# `esp run` keeps its terminal, so the commands after it are typed in another.
-RUNNING = re.compile(r"^((sudo )?\S*\besp run [^#\n]*)(#.*)?$", re.MULTILINE)
-PRELUDE = """
-sudo() { "$@"; }
-in_another_terminal() {
-    "$@" &>/tmp/run.log &
-    until grep -qs 'esp: ready' /tmp/run.log; do
-        kill -0 $! || { cat /tmp/run.log; return 1; }
-        sleep 0.1
-    done
-    rm /tmp/run.log
-}
-"""
-
 
 def blocks_of(page):
     """The shell commands of each block, but for those after a line `<!-- not run: REASON -->`."""
@@ -42,6 +28,4 @@ def test_the_commands_of_the_readme_succeed(lab):
     machine = Container(host, is_developers=True)
 
     script = TOO_LONG.sub(r"./build.sh help | grep '^  \1 '", CLONING.sub("", commands))
-    # The README says in words to make this copy.
-    machine.run(f"{PRELUDE}cd {ROOT}; cp examples/site-to-site.jsonc gateway.jsonc; set -x\n"
-                + RUNNING.sub(r"in_another_terminal \1", script), seconds=900)
+    machine.run(f'sudo() {{ "$@"; }}; cd {ROOT}; set -x\n{script}', seconds=900)
