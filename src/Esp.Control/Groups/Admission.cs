@@ -71,13 +71,13 @@ internal sealed class Admission
 
         ulong version = sdp.Origin.Version;
         Mark? mark = member.Marks.GetValueOrDefault(speaker.Fingerprint);
-        if (version < group.Version || version < mark?.Version)
+        if (version < group.Version || version < group.KeyPairVersion || version < mark?.Version)
             throw new InvalidDataException("it is older than one that was taken before");
         if (version == mark?.Version && mark.IsClosed)
             return _packet.IsDeletion ? null : throw new InvalidDataException("its version was deleted");
         if (!_packet.IsDeletion && GroupSdp.ReadKeyPair(sdp) is { } pair)
         {
-            return version <= group.KeyPairVersion || pair.Text == group.KeyPair?.Text ? null
+            return version == group.KeyPairVersion || pair.Text == group.KeyPair?.Text ? null
                 : member with { Group = group with { KeyPair = pair, KeyPairVersion = version } };
         }
         if (!_packet.IsDeletion && version == group.Version && group.Proof is not null)

@@ -62,6 +62,7 @@ public sealed class AdmissionTests
 
         Refused("older", () => member.Hear(Round(_owner)[^1]));
         Refused("older", () => member.Hear(Deletion(_owner)));
+        Refused("older", () => Joined(East).Hear(Round(later)[0], Deletion(_owner)));
         Refused("older", () => again.Hear(Round(_owner)));
         Assert.Equal(GroupState.Rekeying, again.Hear(Round(later)).Group.State);
         Assert.Equal(GroupState.Deleted, deleted.Group.State);
