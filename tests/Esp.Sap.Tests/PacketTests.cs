@@ -51,6 +51,20 @@ public sealed class PacketTests
             packet.TimeoutNear(Now)?.ToUnixTimeSeconds());
     });
 
+    // One number in 256 begins with a zero byte, which PGP leaves out.
+    [Fact]
+    public void Every_new_key_works()
+    {
+        for (int i = 0; i < 300; i++)
+        {
+            SapKey key = NewKey(KeyFormat.Pgp), open = SapKey.Read(key.PublicText);
+            byte[] packet = (Writer with { Signer = key, Recipient = open }).Announce();
+
+            Assert.NotNull(Verify(packet, Strict, open));
+            Assert.Equal(Text, Open(packet, key, Strict));
+        }
+    }
+
     [Fact]
     public void Any_bytes_are_read_or_refused() =>
         Seeded(Junk, 20_000, junk => Damage.Survives(() =>
@@ -70,7 +84,15 @@ public sealed class PacketTests
             Damage.Survives(() => Reader.Open(SapPacket.Parse(damaged)));
             Damage.Survives(() => Verify(damaged, Lenient));
             Damage.Survives(() => Assert.True(Reader.Verify(SapPacket.Parse(damaged), Now) is not { IsKnown: true }
-                || SapPacket.Parse(damaged).SignedBytes().SequenceEqual(SapPacket.Parse(datagram).SignedBytes())));
+                || Signed(damaged) == Signed(datagram)));
+        }
+
+        // The signature of text that RFC 2974 demands does not tell one kind of line end from another.
+        static string Signed(byte[] bytes)
+        {
+            var packet = SapPacket.Parse(bytes);
+            string text = System.Text.Encoding.Latin1.GetString(packet.SignedBytes());
+            return packet.IsEncrypted ? text : text.Replace("\r\n", "\n").Replace('\r', '\n');
         }
     });
 

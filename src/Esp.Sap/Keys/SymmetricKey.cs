@@ -28,15 +28,18 @@ internal sealed class SymmetricKey(byte[] key)
         return body;
     }
 
-    /// <summary>Null if the key is wrong. DES has no check, so there it takes a payload that makes sense.</summary>
+    /// <summary>Null if the key is wrong. DES has no check, so there it takes only valid SDP.</summary>
     public Payload? TryOpen(SapPacket packet, Legacy legacy)
     {
         legacy.Admit(IsDes ? "DES" : null);
         try
         {
-            return (IsDes ? DecryptDes(packet.Body.Span) : DecryptGcm(packet.Body.Span)) is { } plaintext
-                ? Payload.Decode(plaintext, packet.IsCompressed)
-                : null;
+            if ((IsDes ? DecryptDes(packet.Body.Span) : DecryptGcm(packet.Body.Span)) is not { } plaintext)
+                return null;
+            var payload = Payload.Decode(plaintext, packet.IsCompressed);
+            if (IsDes)
+                _ = new Sdp(payload);
+            return payload;
         }
         catch (Exception error) when (error is CryptographicException || (IsDes && error is InvalidDataException))
         {
