@@ -21,6 +21,7 @@ Usage: ./build.sh TASK
   demo load               ... flooded by dpdk-testpmd and rekeyed, with every packet accounted for
   demo groups             ... as a multicast group that keys itself, through three rekeys
   demo ike                ... with one of them keyed by strongSwan, and strongSwan as the other
+  demo failover [ROUNDS]  ... with a cluster at one end, whose active node is drained and killed
   test                    Run all linters and tests
   test lint               ... only the linters
   test unit [ARGS]        ... only the .NET tests; ARGS go to xunit
@@ -62,13 +63,14 @@ function Invoke-PackageTask {
     Build-IkePackage
 }
 
-function Invoke-DemoTask([string] $Part) {
-    if ($Part -notin '', 'fpga', 'load', 'groups', 'ike') { Stop-WithUsage }
+function Invoke-DemoTask([string] $Part, [string[]] $Arguments) {
+    if ("$Part $Arguments".Trim() -notmatch '^(|fpga|load|groups|ike|failover( [1-9]\d*)?)$') { Stop-WithUsage }
     $parts = @($Part | Where-Object { $_ })
     Install-Packages (@('build', 'demo') + $parts)
     Build-Gateway
     if ($Part -eq 'fpga') { Build-SimulatedCard }
     if ($Part -eq 'ike') { Build-IkeLab }
+    if ($Arguments) { $parts += $Arguments }
     exit (Get-ExitCode (Get-RootCommand 'make network namespaces' (@($Python, '-B', '-m', 'lab.demo') + $parts)))
 }
 
@@ -124,7 +126,7 @@ try {
     switch ($task) {
         'build' { Invoke-BuildTask }
         'package' { Invoke-PackageTask }
-        'demo' { Invoke-DemoTask $part }
+        'demo' { Invoke-DemoTask $part $rest }
         'test' { Invoke-TestTask $part $rest }
         'bench' { Invoke-BenchTask $part $rest }
         'fpga' { Invoke-FpgaTask $part $rest }

@@ -3,6 +3,7 @@
 $demoPackages = 'python3', 'iproute2', 'ethtool', 'iputils-ping', 'iperf3', 'tcpdump'
 $packagingPackages = 'dpkg-dev', 'binutils'
 $pluginPackages = 'dpkg-dev', 'bzip2', 'libjansson-dev'
+$etcdPackages = 'etcd-server', 'etcd-client', 'openssl'
 $Packages = @{
     build = 'make', 'gcc', 'clang', 'pkg-config', 'zlib1g-dev', 'libipsec-mb-dev', 'libdpdk-dev', 'dpdk',
         'librte-net-af-packet23', 'librte-net-memif23', 'librte-net-null23', 'librte-net-ring23', 'librte-net-tap23',
@@ -11,12 +12,13 @@ $Packages = @{
     demo  = $demoPackages
     load  = 'python3', 'iproute2', 'python3-cryptography', 'dpdk-dev'
     groups = $demoPackages
+    failover = $etcdPackages
     lint  = 'libssl-dev', 'clang-tidy', 'shellcheck', 'python3-flake8', 'python3-mypy', 'python3-cryptography'
     unit  = 'spin', 'openssl', 'curl', 'gpg', 'gpg-agent'
     lab   = $demoPackages + 'dpdk-dev', 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
         'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
         'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema',
-        'ffmpeg'
+        'ffmpeg' + $etcdPackages
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     plugin = $pluginPackages

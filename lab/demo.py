@@ -10,6 +10,7 @@ import time
 from lab import Json, LabError
 from lab.capture import Capture
 from lab.cards import SimulatedCard
+from lab.cluster.demo import show_failover
 from lab.demo_groups import show_groups
 from lab.gateway import ESP
 from lab.hosts import Lab
@@ -173,6 +174,8 @@ def main() -> int:
                 show_load(lab, *sys.argv[2:])
             elif sys.argv[1:] == ["groups"]:
                 show_groups(lab)
+            elif sys.argv[1:2] == ["failover"]:
+                show_failover(lab, *map(int, sys.argv[2:]))
             else:
                 {"fpga": show_fpga, "ike": show_ike}.get("".join(sys.argv[1:]), show_software)(lab)
             ignore_interruptions()

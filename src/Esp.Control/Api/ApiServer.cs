@@ -21,7 +21,7 @@ internal sealed class ApiServer : IAsyncDisposable
     public ApiServer(Gateway gateway, EventSubscribers subscribers)
     {
         (_gateway, _subscribers) = (gateway, subscribers);
-        _metrics = new MetricsPage(gateway);
+        _metrics = new MetricsPage(gateway, new ClusterMetrics(gateway));
         try
         {
             foreach (string path in gateway.Settings.ApiSockets)
@@ -76,6 +76,7 @@ internal sealed class ApiServer : IAsyncDisposable
         new IkeEndpoints(_gateway, _subscribers).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new ProbeEndpoints(_gateway).Map(v1);
+        new ClusterEndpoints(_gateway).Map(v1);
         new AuditEndpoints(_gateway, _subscribers).Map(v1);
         return Task.WhenAll(_application.StartAsync(), _metrics.StartAsync());
     }

@@ -20,6 +20,7 @@ internal static class BackupCommand
             (string path, string target) = (call.GetRequiredValue(config), call.GetRequiredValue(output));
             (byte[] text, Configuration file) = WholeFile.Read(path, Configuration.MaxFileBytes,
                 bytes => (bytes.ToArray(), Configuration.Parse(bytes, path)));
+            RefuseClusterNode(file.Settings);
             WholeFile.RefuseToReplace(target, secrets.Paths(call)
                 .Concat([path, file.Settings.MasterKey.File, Store.PathIn(file.Settings.StateDirectory)]));
             WholeFile.Write(target, secrets.Seal(call, Backup.Format, Take(text, file)));
@@ -28,6 +29,12 @@ internal static class BackupCommand
                 $"Backed up {Census.Of(file)} as {target}.");
         });
         return command;
+    }
+
+    public static void RefuseClusterNode(Settings settings)
+    {
+        if (settings.Cluster is not null)
+            throw new FailureException("a cluster's entries and counters are in etcd; see \"Clusters\" in the manual");
     }
 
     /// <summary>Each SA's furthest record.</summary>

@@ -48,6 +48,7 @@ internal static class RestoreCommand
         bool hasFile = Path.Exists(path);
         Configuration file = hasFile ? Configuration.Load(path) : Configuration.Parse([.. backup.Configuration], path);
         (Settings settings, string directory) = (file.Settings, file.Settings.StateDirectory);
+        BackupCommand.RefuseClusterNode(settings);
         Row[] rows = FailureException.Guard("cannot restore", () => backup.Rows.Select(ToRow).ToArray());
         var stored = new StoredEntries(settings);
         foreach (Row row in rows)

@@ -80,6 +80,7 @@ internal static class Program
             ConnectionCommands.Create(Json),
             GroupCommands.Create(Json),
             SapListen.Create(Json),
+            ClusterCommands.Create(Config, Json),
             BackupCommand.Create(Config, Json),
             RestoreCommand.Create(Config, Json),
             Capture(CaptureMode.Decrypt, new Command("decrypt", "Remove one layer of ESP from a capture file")),

@@ -65,6 +65,7 @@ internal static class RunCommand
             gateway.IsReady = false;
             subscribers.Close();
             gateway.Log.Subscribers.Close();
+            await gateway.LeaveAsync();
             await process.DisposeAsync();
         }
     }

@@ -23,13 +23,14 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
     public static Configuration? Read(Document document, string folder, Purpose purpose)
     {
         if (document.Root?.Object("stateDirectory", "api", "dataplane", "audit", "allowLegacyAlgorithms", "ports",
-            "masterKey", "metrics", "routes", "neighbors", "policies", "sas") is not { } root)
+            "masterKey", "metrics", "cluster", "routes", "neighbors", "policies", "sas") is not { } root)
         {
             return null;
         }
         Settings settings = SettingsReader.Read(root, folder, purpose) with
         {
             Metrics = MetricsSettings.Read(root["metrics"]),
+            Cluster = ClusterSettings.Read(root["cluster"], folder),
         };
         var reader = new EntryReader(settings.Ports, settings.AllowLegacyAlgorithms, purpose);
         List<Entry> entries = [];

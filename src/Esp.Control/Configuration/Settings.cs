@@ -8,6 +8,8 @@ internal sealed record Settings(
 {
     public MetricsSettings Metrics { get; init; } = new();
 
+    public ClusterSettings? Cluster { get; init; }
+
     public IReadOnlyList<string> ApiSockets => Api.Sockets;
 
     public IEnumerable<string> ApiUrls =>
@@ -16,6 +18,7 @@ internal sealed record Settings(
     /// <summary>Names a setting that a reload cannot change, if the other's is different.</summary>
     public string? FixedPartThatDiffers(Settings other) =>
         StateDirectory != other.StateDirectory ? "stateDirectory"
+        : Terminal.Json(new { Cluster }) != Terminal.Json(new { other.Cluster }) ? "cluster"
         : !ConfigureMessage.Build(this, Dataplane.Cores)
             .SequenceEqual(ConfigureMessage.Build(other, other.Dataplane.Cores)) ? "ports or dataplane"
         : !ApiUrls.SequenceEqual(other.ApiUrls) ? "api.listen"

@@ -51,6 +51,7 @@ internal sealed record Sa(string Id, string Connection, SaSettings Settings, Key
         Keys = Keys,
         Settings = Settings,
         Sequence = Sequence,
+        IsShared = Origin.IsShared,
     });
 }
 

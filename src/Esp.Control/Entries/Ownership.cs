@@ -80,16 +80,20 @@ internal sealed class Ownership(Tables tables)
     }
 
     /// <summary>Gives each new entry of a request its origin. Call before the changes are made.</summary>
-    public void Assign(IEnumerable<Change> changes, Caller caller, Store store)
+    /// <param name="stamp">See <see cref="Origin.Stamp"/>.</param>
+    public void Assign(IEnumerable<Change> changes, Caller caller, Store store, long stamp = 0)
     {
         foreach (Entry entry in changes.Select(change => change.Value).OfType<Entry>())
         {
             long number = store.NextNumber();
-            entry.Origin = new Origin(caller.Owner, caller.Grant, KeptPlace(entry) ?? number, number);
+            entry.Origin = new Origin(caller.Owner, caller.Grant, KeptPlace(entry) ?? number, stamp == 0 ? number : 0)
+            {
+                Stamp = stamp,
+            };
         }
     }
 
-    /// <summary>The rows for changes that came over REST.</summary>
+    /// <summary>The rows for changes that came over REST. A cluster's entries have none.</summary>
     public (RowChanges Rows, Action Done) Record(Transaction transaction, Store store)
     {
         var rows = new RowChanges();
@@ -100,7 +104,7 @@ internal sealed class Ownership(Tables tables)
                 continue;
             if (old is { Origin.Row: not 0 })
                 rows.Removed.Add(old.Origin.Row);
-            if (change.Value is { } entry)
+            if (change.Value is { Origin.IsShared: false } entry)
                 rows.Added.Add(new Row(change.Kind, change.Id, entry.Origin, change.Source!.Memory));
             if (!_hidden.TryGetValue((change.Kind, change.Id), out (UInt128 Fingerprint, long Row) known))
             {

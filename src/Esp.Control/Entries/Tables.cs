@@ -38,6 +38,9 @@ internal sealed class Tables
     private readonly Dictionary<Claim, Entry> _claims = [];
     private readonly Dictionary<string, int> _pacedSasByConnection = [];
 
+    /// <summary>The SAs whose counters this gateway keeps itself, and no cluster.</summary>
+    public int OwnSas { get; private set; }
+
     public int Count(EntryKind kind) => _tables[(int)kind].ById.Count;
 
     public Entry? Find(EntryKind kind, string id) => _tables[(int)kind].ById.GetValueOrDefault(id);
@@ -92,6 +95,7 @@ internal sealed class Tables
             _claims.Add(claim.Value, entry);
         if (entry is Sa added)
             _spis.Add(added);
+        OwnSas += entry is Sa { Origin.IsShared: false } ? 1 : 0;
         if (connection is not null)
             (CollectionsMarshal.GetValueRefOrAddDefault(_connections, connection, out _) ??= new()).Add(entry);
         table.ById.Add(entry.Id, entry);
@@ -108,6 +112,7 @@ internal sealed class Tables
         table.Ids.Remove(id);
         if (entry is Sa removed)
             _spis.Remove(removed);
+        OwnSas -= entry is Sa { Origin.IsShared: false } ? 1 : 0;
         if (ConnectionOf(entry) is { } connection && Connection(connection) is { } use)
         {
             use.Remove(entry);

@@ -33,7 +33,7 @@ internal static class Words
     public static readonly Vocabulary<EntryKind> Kinds = new("sas", "policies", "routes", "neighbors");
 
     public static readonly Vocabulary<SaCondition> Conditions =
-        new("missing", "active", "soft-expired", "expired", "exhausted");
+        new("missing", "active", "soft-expired", "expired", "exhausted", "standby");
 
     public static readonly Vocabulary<EventKind> Events = new("no-sa", "fragment", "sequence-overflow", "replay",
         "integrity", "soft-lifetime", "hard-lifetime", "sequence-warning", "resynchronized", "path-mtu", "sa-needed",

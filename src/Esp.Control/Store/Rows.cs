@@ -31,7 +31,14 @@ internal sealed class RowChanges
 
 /// <summary>What the store knows apart from entries.</summary>
 /// <param name="HasSas">Whether the dataplane has run with SAs, and so has state that must not go missing.</param>
-internal sealed record Facts(bool HasSas = false, AuditOverride? Audit = null);
+internal sealed record Facts(bool HasSas = false, AuditOverride? Audit = null)
+{
+    /// <summary>Set from just before its entries move to a cluster, and never cleared.</summary>
+    public Guid? Cluster { get; init; }
+
+    /// <summary>The move is complete.</summary>
+    public bool IsEnrolled { get; init; }
+}
 
 /// <summary>Audit settings from REST. They hold for as long as the file says what it said then.</summary>
 internal sealed record AuditOverride(AuditSpec File, AuditSpec Rest);

@@ -18,6 +18,7 @@ internal static class ConfigureMessage
         gateway.HugePages = settings.Dataplane.HugePages;
         gateway.Crypto = settings.Dataplane.Crypto;
         gateway.Spreading = settings.Dataplane.Spreading;
+        gateway.IsClusterNode = settings.Cluster is not null;
         gateway.Queues = settings.Dataplane.Queues;
         gateway.IdleSleepMicroseconds = settings.Dataplane.IdleSleepMicroseconds;
         foreach (string device in settings.Dataplane.CryptoDevices)

@@ -32,8 +32,12 @@ internal sealed class Gateway : IDisposable
         (_ownership, _installer, _auditInFile) = (new(_tables), new(Settings, process), Settings.Audit);
         Reader = new EntryReader(Settings.Ports, Settings.AllowLegacyAlgorithms);
         LostState.RefuseIfStoreIsLost(Settings.StateDirectory);
+        // Before a master key is made, which would not be the cluster's.
+        if (!Store.Exists(Settings.StateDirectory))
+            Enrollment.Check(configuration, new Facts());
         var stored = new StoredEntries(Settings);
         _store = Store.Open(Settings, stored.Take);
+        Cluster = Enrollment.Check(configuration, _store.Facts) is { } cluster ? new(this, cluster) : null;
         (_staleRows, _displaced) = _ownership.Merge(stored, _store);
         Documents = stored.Documents;
     }
@@ -41,6 +45,9 @@ internal sealed class Gateway : IDisposable
     public Settings Settings { get; }
 
     public EntryReader Reader { get; }
+
+    /// <summary>Null for a gateway on its own.</summary>
+    public ClusterMember? Cluster { get; }
 
     public ChangeLog Log { get; }
 
@@ -71,9 +78,28 @@ internal sealed class Gateway : IDisposable
         _store.Commit(_staleRows, FactsUnder(_auditInFile) with { HasSas = _store.Facts.HasSas });
         Announce(_displaced, new Identity("file"));
         (_staleRows, _displaced) = (new RowChanges(), []);
+        if (Cluster is { Replica.Head.Serial: 0 })
+        {
+            using LogReading all = await Cluster.ReadFirstAsync(stop);
+            await AdoptInTurnAsync(all, isInstalled: false);
+        }
         bool attached = await _installer.InstallAsync(_tables.InOrder(), Audit, _store.Facts, stop);
         _store.Commit(new RowChanges(), FactsUnder(_auditInFile));
+        Cluster?.Start();
         return attached;
+    });
+
+    /// <summary>Call before the dataplane is stopped.</summary>
+    public Task LeaveAsync() => Cluster?.LeaveAsync() ?? Task.CompletedTask;
+
+    /// <summary>Applies what other nodes have committed. False if the tables have moved on since it was read.</summary>
+    public Task<bool> AdoptAsync(LogReading reading) => InTurnAsync(async () =>
+    {
+        RefuseUnlessReady();
+        if (reading.After != Cluster!.Replica.Head)
+            return false;
+        await AdoptInTurnAsync(reading, isInstalled: true);
+        return true;
     });
 
     public Task<T> ReadAsync<T>(Func<Tables, T> read) => InTurnAsync(() => Task.FromResult(read(_tables)));
@@ -82,11 +108,11 @@ internal sealed class Gateway : IDisposable
 
     /// <exception cref="RefusalException">The caller may not, or a precondition does not hold.</exception>
     public Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested) =>
-        InTurnAsync(() => CommitInTurnAsync(caller, requested, ReadOnlyDictionary<string, byte[]?>.Empty));
+        ChangeAsync(caller, () => CommitInTurnAsync(caller, requested, ReadOnlyDictionary<string, byte[]?>.Empty));
 
     /// <summary>Commits what a plan makes of the tables, which do not change meanwhile.</summary>
     /// <exception cref="RefusalException">Also for a conflict.</exception>
-    public Task<Outcome> CommitAsync(Caller caller, Action<Tables, Batch> plan) => InTurnAsync(async () =>
+    public Task<Outcome> CommitAsync(Caller caller, Action<Tables, Batch> plan) => ChangeAsync(caller, async () =>
     {
         using var batch = new Batch(Reader);
         plan(_tables, batch);
@@ -103,6 +129,8 @@ internal sealed class Gateway : IDisposable
         RefuseUnlessReady();
         if (Settings.FixedPartThatDiffers(file.Settings) is { } part)
             throw new FailureException($"{part} has changed, which takes a restart");
+        if (Cluster is not null)
+            Enrollment.RefuseEntries(file);
         (List<Change> changes, RowChanges rows, List<Displaced> displaced, Action done) =
             _ownership.Reload(file, _store);
         using var transaction = new Transaction(_tables, changes);
@@ -133,6 +161,48 @@ internal sealed class Gateway : IDisposable
         _turn.Wait();
         _writer.Dispose();
         _store.Dispose();
+        Cluster?.Dispose();
+    }
+
+    public async Task<T> InTurnAsync<T>(Func<Task<T>> step)
+    {
+        await _turn.WaitAsync();
+        try
+        {
+            return await step();
+        }
+        finally
+        {
+            _turn.Release();
+        }
+    }
+
+    /// <summary>In a cluster, REST's entries are shared. Those of other owners stay with their node.</summary>
+    private bool Shares(Caller caller) => Cluster is not null && caller.Owner == Owner.Rest;
+
+    /// <summary>The step may run more than once.</summary>
+    private Task<Outcome> ChangeAsync(Caller caller, Func<Task<Outcome>> step) =>
+        Shares(caller) ? Cluster!.ChangeAsync(() => InTurnAsync(step)) : InTurnAsync(step);
+
+    private async Task AdoptInTurnAsync(LogReading reading, bool isInstalled)
+    {
+        Replica replica = Cluster!.Replica;
+        (List<Change> changes, ServiceGroups groups) = SharedChanges.Of(reading, _tables, replica.Groups, Settings);
+        using var transaction = new Transaction(_tables, changes);
+        if (transaction.Conflicts is [var conflict, ..])
+            throw new FailureException($"the cluster's entries clash on this node: {conflict}");
+        RowChanges evicted = _ownership.Record(transaction, _store).Rows;
+        _store.NumberAfter(reading.Head.LastPlace);
+        if (isInstalled)
+        {
+            await ApplyAsync(transaction, evicted, _auditInFile, new Identity("cluster"));
+        }
+        else
+        {
+            _store.Commit(evicted, _store.Facts);
+            transaction.Commit();
+        }
+        replica.Advance(reading.Head, groups, transaction.Steps);
     }
 
     private async Task<Outcome> CommitInTurnAsync(
@@ -140,7 +210,9 @@ internal sealed class Gateway : IDisposable
     {
         RefuseUnlessReady();
         var reach = new Reach(_tables, caller.Grant);
-        TenantRules? rules = caller.Grant is { } grant ? new(_tables, grant, Settings.Ports) : null;
+        TenantRules? rules = caller.Grant is { } grant
+            ? new(_tables, grant, Cluster?.Replica.Groups.AddTo(Settings.Ports) ?? Settings.Ports)
+            : null;
         // To delete what is out of reach is to delete what is not there.
         List<Change> changes = [.. requested.Where(change => change.Value is not null
             || _tables.Find(change.Kind, change.Id) is not { } old || reach.Holds(old))];
@@ -159,14 +231,15 @@ internal sealed class Gateway : IDisposable
             }
         }
         Ownership.RefuseTrespass(_tables, changes, caller);
-        _ownership.Assign(changes, caller, _store);
+        _ownership.Assign(changes, caller, _store, Shares(caller) ? Replica.NewStamp() : 0);
         using var transaction = new Transaction(_tables, changes);
         if (transaction.Conflicts.Count == 0)
         {
             rules?.VetEndState(transaction);
             (RowChanges rows, Action done) = _ownership.Record(transaction, _store);
             done += Documents.Record(caller.Owner, documents, rows, _store);
-            await ApplyAsync(transaction, rows, _auditInFile, caller.Identity);
+            await ApplyAsync(
+                transaction, rows, _auditInFile, caller.Identity, Shares(caller) ? Cluster!.Replica : null);
             done();
         }
         return new Outcome(transaction.Existing, transaction.Conflicts);
@@ -191,8 +264,11 @@ internal sealed class Gateway : IDisposable
             throw new FailureException("the gateway is starting or stopping");
     }
 
-    private Facts FactsUnder(AuditSettings inFile) => new(
-        _tables.Count(EntryKind.Sa) > 0, _store.Facts.Audit?.File == inFile.Spec ? _store.Facts.Audit : null);
+    private Facts FactsUnder(AuditSettings inFile) => _store.Facts with
+    {
+        HasSas = _tables.OwnSas > 0,
+        Audit = _store.Facts.Audit?.File == inFile.Spec ? _store.Facts.Audit : null,
+    };
 
     private void Announce(List<Displaced> displaced, Identity who)
     {
@@ -210,17 +286,21 @@ internal sealed class Gateway : IDisposable
     }
 
     /// <summary>What can fail in the dataplane comes first, and no packet sees a change before the disk has.</summary>
-    private async Task ApplyAsync(Transaction transaction, RowChanges rows, AuditSettings inFile, Identity who)
+    /// <param name="replica">Given if the cluster is to have the change too.</param>
+    private async Task ApplyAsync(
+        Transaction transaction, RowChanges rows, AuditSettings inFile, Identity who, Replica? replica = null)
     {
+        LogHead? head;
         try
         {
             transaction.WriteTo(_writer);
             if (_writer.Bytes.Length > MessageHeader.MaxLength)
                 throw new FailureException("these are too many changes to make at once");
             await Dataplane.SendAsync(Request.Prepare, _writer.Memory);
+            head = replica is null ? null : await replica.CommitAsync(transaction);
             _store.Commit(rows, FactsUnder(inFile));
         }
-        catch (StoreFailureException)
+        catch (FailureException error) when (error is not (DataplaneLostException or DataplaneRefusalException))
         {
             await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Abort));
             throw;
@@ -233,18 +313,6 @@ internal sealed class Gateway : IDisposable
         Log.Changed(who, transaction.Steps.Where(step => (step.Old ?? step.Change.Value) is not null)
             .Select(step => step.Change));
         await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Commit));
-    }
-
-    private async Task<T> InTurnAsync<T>(Func<Task<T>> step)
-    {
-        await _turn.WaitAsync();
-        try
-        {
-            return await step();
-        }
-        finally
-        {
-            _turn.Release();
-        }
+        replica?.Advance(head!, replica.Groups, transaction.Steps);
     }
 }

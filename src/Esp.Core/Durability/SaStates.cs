@@ -11,7 +11,13 @@ internal unsafe class SaStates(NativeHeap heap) : IDisposable
     /// </summary>
     /// <exception cref="InsufficientMemoryException"/>
     /// <exception cref="IOException"/>
-    public virtual SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now)
+    public virtual SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now) =>
+        CreateInMemory(width, sequence, continued, now);
+
+    public virtual void Free(SaState* state) => FreeInMemory(state);
+
+    /// <summary>One that is not kept, even where the others are.</summary>
+    public SaState* CreateInMemory(int width, ulong sequence, SaState* continued, long now)
     {
         var state = (SaState*)heap.Allocate(sizeof(SaState) + ReplayWindow.BytesFor(width));
         Start(state, width, sequence, continued, now);
@@ -19,7 +25,7 @@ internal unsafe class SaStates(NativeHeap heap) : IDisposable
         return state;
     }
 
-    public virtual void Free(SaState* state) =>
+    public void FreeInMemory(SaState* state) =>
         heap.Free(state, sizeof(SaState) + ReplayWindow.BytesFor(state->Window.Width));
 
     /// <summary>Makes new states ready for use.</summary>

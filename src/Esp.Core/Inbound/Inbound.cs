@@ -134,7 +134,7 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
         DropReason reason = packet->Protocol != sa->Protocol && !_gateway.IsCapture ? DropReason.Encapsulation
             : length < 2 || (sa->PadMask > 3 && (length & sa->PadMask) != 0) ? DropReason.Malformed
             : isInUdp && Wire.Read16(packet->Payload + 4) != packet->PayloadLength ? DropReason.Malformed
-            : sa->IsExpired(burst->Now) ? DropReason.Expired
+            : sa->IsExpired(burst->Now) ? sa->WhyExpired(burst->Now)
             : DropReason.None;
         if (reason != DropReason.None)
         {

@@ -154,7 +154,7 @@ internal sealed unsafe class Opener(Pipeline pipeline)
             return false;
         }
         if (sa->IsExpired(pipeline.Burst->Now))
-            return Refuse(outer, DropReason.Expired);
+            return Refuse(outer, sa->WhyExpired(pipeline.Burst->Now));
         byte* payload = arrival->Job->Esp + sa->HeaderLength, trailer = payload + arrival->Job->Length - 2;
         int length = arrival->Job->Length - 2 - trailer[0];
         bool isOpen = length >= 0 && IsPaddingValid(payload + length, trailer[0])

@@ -16,6 +16,9 @@ internal sealed class IvLedger : IDisposable
     private readonly SafeFileHandle? _file;
     private readonly List<ulong> _ranges = [];
 
+    /// <summary>In a cluster: ranges that etcd has recorded, and that no worker has yet.</summary>
+    private List<ulong>? _supplied;
+
     /// <summary>A ledger that lasts only as long as the process.</summary>
     public IvLedger()
     {
@@ -56,13 +59,32 @@ internal sealed class IvLedger : IDisposable
     /// <summary>The last byte is the format's version.</summary>
     private static ReadOnlySpan<byte> Header => "esp-ivs\x01"u8;
 
-    /// <summary>Returns the first IV of a fresh range: never 0, and with at least half the range after it.</summary>
+    /// <summary>What <see cref="Reserve"/> has lacked since the last <see cref="Supply"/>.</summary>
+    public IvNeed Need { get; private set; }
+
+    /// <summary>Every range that it has recorded.</summary>
+    public IReadOnlyList<ulong> Ranges => _ranges;
+
+    /// <summary>For a cluster's node, which picks no range itself.</summary>
+    public static IvLedger Supplied() => new() { _supplied = new(4 * GatewaySpec.MaxCores) };
+
+    public void Supply(ReadOnlySpan<ulong> ranges)
+    {
+        _supplied?.AddRange(ranges);
+        Need = default;
+    }
+
+    /// <summary>
+    /// Returns the first IV of a fresh range, with at least half the range after it; or 0 if none has been supplied.
+    /// </summary>
     public ulong Reserve(IvSpace space)
     {
+        if (_supplied is not null)
+            return TakeSupplied(space, _supplied);
         ulong range;
         do
-            range = (Libc.Random() & space.RangeBits) | space.FixedBits;
-        while (range == 0 || IsRemembered(space, range));
+            range = space.RandomRange();
+        while (IsRemembered(space, range));
         if (_file is not null)
         {
             RandomAccess.Write(_file, MemoryMarshal.AsBytes(new ReadOnlySpan<ulong>(in range)),
@@ -70,10 +92,26 @@ internal sealed class IvLedger : IDisposable
             RandomAccess.FlushToDisk(_file);
         }
         _ranges.Add(range);
-        return range | (Libc.Random() & (space.CounterBits >> 1));
+        return space.RandomStart(range);
     }
 
     public void Dispose() => _file?.Dispose();
+
+    private ulong TakeSupplied(IvSpace space, List<ulong> supplied)
+    {
+        for (int i = 0; i < supplied.Count; i++)
+        {
+            ulong range = supplied[i];
+            if (!space.Contains(range))
+                continue;
+            supplied.RemoveAt(i);
+            return space.RandomStart(range);
+        }
+        Need = space.FixedBits == 0
+            ? Need with { Ranges = Need.Ranges + 1 }
+            : Need with { SenderRanges = Need.SenderRanges + 1 };
+        return 0;
+    }
 
     /// <summary>
     /// Once half of a family's ranges are used, the oldest come free again, so that it never runs out.

@@ -18,4 +18,17 @@ internal readonly record struct IvSpace(ulong FixedBits, ulong RangeBits, ulong 
     public static IvSpace UnderSenderId => new(SenderFamily, 0x7FFF_0000_0000, 0xFFFF_FFFF);
 
     public bool Contains(ulong iv) => (iv & SenderFamily) == FixedBits;
+
+    /// <summary>A range's prefix, and never 0.</summary>
+    public ulong RandomRange()
+    {
+        ulong range;
+        do
+            range = (Libc.Random() & RangeBits) | FixedBits;
+        while (range == 0);
+        return range;
+    }
+
+    /// <summary>An IV in the first half of a range.</summary>
+    public ulong RandomStart(ulong range) => range | (Libc.Random() & (CounterBits >> 1));
 }

@@ -60,12 +60,13 @@ internal sealed unsafe class Memberships
     }
 
     /// <summary>One more than the place; 0 if it is no group, or all places are taken.</summary>
-    public ushort Acquire(Address group, Address source)
+    public ushort Acquire(Address group, Address source, int port = -1)
     {
         if (group.IsNone || !group.IsMulticast)
             return 0;
         int free = End, place = Permanent;
-        for (; place < End && (_places[place].Group != group || _places[place].Source != source); place++)
+        for (; place < End && (_places[place].Group != group || _places[place].Source != source
+            || _places[place].Port != port); place++)
         {
             if (free == End && _places[place] is { Holders: 0, IsJoined: false, ChangeReports: 0 })
                 free = place;
@@ -74,7 +75,7 @@ internal sealed unsafe class Memberships
         {
             if (free == Permanent + Capacity)
                 return 0;
-            _places[place = free] = new() { Group = group, Source = source, Port = -1 };
+            _places[place = free] = new() { Group = group, Source = source, Port = port };
             End = Math.Max(End, place + 1);
         }
         _places[place].Holders++;

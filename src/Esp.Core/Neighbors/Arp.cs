@@ -19,7 +19,8 @@ internal static unsafe class Arp
         Port* port = pipeline.Gateway.Ports[packet->Port];
         Mac senderMac = Wire.ReadMac(arp + 8);
         Address sender = Wire.ReadAddress(arp + 14, 4), target = Wire.ReadAddress(arp + 24, 4);
-        bool asksForUs = Wire.Read16(arp + 6) == Request && port->Owns(target);
+        bool asksForUs = Wire.Read16(arp + 6) == Request && port->Owns(target)
+            && (sender != target || port->IsConfigured(target)); // A node that takes an address over gets no retort.
         if (!senderMac.IsNone && !senderMac.IsMulticast)
         {
             neighbors.Learn(port, sender, senderMac, mayAdd: asksForUs);
@@ -31,6 +32,10 @@ internal static unsafe class Arp
 
     public static void Ask(Pipeline pipeline, Port* port, in Address target) =>
         Send(pipeline, port, Request, port->AddressFor(target) with { Version = 4 }, default, target);
+
+    /// <summary>RFC 5227 2.3.</summary>
+    public static void Announce(Pipeline pipeline, Port* port, in Address own) =>
+        Send(pipeline, port, Request, own, default, own);
 
     private static void Send(Pipeline pipeline, Port* port, int operation, in Address own, Mac targetMac,
         in Address target)

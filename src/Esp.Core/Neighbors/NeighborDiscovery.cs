@@ -33,7 +33,7 @@ internal static unsafe class NeighborDiscovery
         }
         else if (port->Owns(target) && asker.IsUnspecified)
         {
-            Send(pipeline, port, Advertisement, RouterFlag | OverrideFlag, target, target, AllNodes, default);
+            Announce(pipeline, port, target);
         }
         else if (port->Owns(target))
         {
@@ -50,6 +50,10 @@ internal static unsafe class NeighborDiscovery
         if (!own.IsNone)
             Send(pipeline, port, Solicitation, 0, target, own, SolicitedNodeGroup(target), default);
     }
+
+    /// <summary>RFC 4861 7.2.6.</summary>
+    public static void Announce(Pipeline pipeline, Port* port, in Address own) =>
+        Send(pipeline, port, Advertisement, RouterFlag | OverrideFlag, own, own, AllNodes, default);
 
     private static bool TryReadOptions(Packet* packet, out Mac mac)
     {

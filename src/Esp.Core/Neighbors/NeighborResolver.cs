@@ -50,6 +50,8 @@ internal sealed unsafe class NeighborResolver(Pipeline pipeline)
     /// <param name="mayChange">False keeps a different MAC address that is known (RFC 4861 7.2.5).</param>
     public void Learn(Port* port, in Address address, Mac mac, bool mayAdd, bool mayChange = true)
     {
+        if (!mac.IsNone && mac != port->Mac && port->Service->Answers(port->Index, address))
+            port->Service->Rivals = 1;
         if (mac.IsMulticast || address.IsUnspecified || address.IsMulticast || port->Owns(address))
             return;
         LearnedNeighbor* neighbor = _table.Find(port->Index, address);

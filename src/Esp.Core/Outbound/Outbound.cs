@@ -107,12 +107,13 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
     private void Protect(Packet* packet, Rule* rule)
     {
         Sa* sa = Choose(rule->Connection);
-        if (sa == null || sa->IsExpired(pipeline.Burst->Now) || sa->IsExhausted)
+        if (sa == null
+            || ((sa->IsExpired(pipeline.Burst->Now) || sa->IsExhausted) && !sa->IsStandingBy(pipeline.Burst->Now)))
             pipeline.KeyingEvents.ReportSaNeeded(packet, rule);
         if (sa == null || (sa->Has(SaTraits.Transport) && sa->Version != packet->Version))
             pipeline.Drop(packet->Buffer, DropReason.NoSa);
         else if (sa->IsExpired(pipeline.Burst->Now))
-            pipeline.Drop(packet->Buffer, DropReason.Expired);
+            pipeline.Drop(packet->Buffer, sa->WhyExpired(pipeline.Burst->Now));
         else if (!sa->Has(SaTraits.Transport) || !packet->Has(PacketTraits.Fragment))
             Protect(packet, sa);
         else if (packet->IsUnvettedFragment)

@@ -57,6 +57,7 @@ internal sealed unsafe class Housekeeper
     private readonly Reassembler _reassembler;
     private readonly Pacer _pacer;
     private readonly Resynchronizer _resynchronizer;
+    private readonly Announcer _announcer;
     private long _nextTick;
     private long _nextPathRefresh;
 
@@ -70,6 +71,7 @@ internal sealed unsafe class Housekeeper
         _reassembler = new(pipeline);
         _pacer = new(pipeline);
         _resynchronizer = new(pipeline);
+        _announcer = new(pipeline);
     }
 
     /// <summary>When a timer next wants <see cref="Run"/>.</summary>
@@ -89,6 +91,7 @@ internal sealed unsafe class Housekeeper
     public void Run(int queue, long now)
     {
         _pipeline.Begin(_pipeline.OwnBurst, queue, now);
+        _announcer.Run(now);
         Chore chore;
         foreach (Pipeline source in _gateway.Pipelines)
         {

@@ -76,7 +76,7 @@ internal readonly unsafe struct Explainer(Gateway gateway, NativeList<TraceStep>
             return DropReason.NoSa;
         if (sa->Version != destination.Version || !(sa->Has(SaTraits.Transport) || sa->Settings.PreserveDestination))
             destination = sa->Settings.Destination;
-        return sa->IsExpired(now) ? DropReason.Expired
+        return sa->IsExpired(now) ? sa->WhyExpired(now)
             : sa->IsExhausted ? DropReason.SequenceOverflow
             : DropReason.None;
     }
@@ -92,7 +92,7 @@ internal readonly unsafe struct Explainer(Gateway gateway, NativeList<TraceStep>
                 continue;
             if (listed++ < MostSas)
                 steps.Add(Steps.Of(sa, Direction.In, now));
-            reason = reason == DropReason.None || !sa->IsExpired(now) ? DropReason.None : DropReason.Expired;
+            reason = reason == DropReason.None || !sa->IsExpired(now) ? DropReason.None : sa->WhyExpired(now);
         }
         if (reason == DropReason.NoSa)
             steps.Add(Steps.Of(null, Direction.In, now));

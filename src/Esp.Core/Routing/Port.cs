@@ -30,6 +30,9 @@ internal unsafe struct Port
     public int AddressCount;
     public PortSpec.AddressList AddressList;
 
+    /// <summary>Of all ports. These do come and go.</summary>
+    public ServiceAddresses* Service;
+
     public ReadOnlySpan<Prefix> Addresses => new(Unsafe.AsPointer(ref AddressList), AddressCount);
 
     [MethodImpl(AggressiveInlining)]
@@ -51,7 +54,9 @@ internal unsafe struct Port
         buffer->SetData(frame, (int)HeaderLength + length);
     }
 
-    public bool Owns(in Address address)
+    public bool Owns(in Address address) => IsConfigured(address) || Service->Answers(Index, address);
+
+    public bool IsConfigured(in Address address)
     {
         foreach (Prefix own in Addresses)
         {

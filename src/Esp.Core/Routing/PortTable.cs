@@ -12,6 +12,7 @@ internal sealed unsafe class PortTable
         Count = specs.Length;
         _ports = heap.Allocate<Port>(Count);
         Filter = new(heap);
+        Service = ServiceAddresses.Create(heap);
         for (int i = 0; i < Count; i++)
         {
             PortSpec spec = specs[i];
@@ -30,6 +31,7 @@ internal sealed unsafe class PortTable
                 HasHostInterface = spec.HostInterface[0] != 0,
                 AddressCount = spec.AddressCount,
                 AddressList = spec.Addresses,
+                Service = Service,
             };
             foreach (Prefix own in _ports[i].Addresses)
             {
@@ -43,6 +45,8 @@ internal sealed unsafe class PortTable
     public int Count { get; }
 
     public AddressFilter Filter { get; }
+
+    public ServiceAddresses* Service { get; }
 
     public Port* this[int index] => _ports + index;
 
@@ -58,6 +62,13 @@ internal sealed unsafe class PortTable
                 return _ports + i;
         }
         return null;
+    }
+
+    /// <summary>Whether an address is the gateway's for as long as it runs.</summary>
+    public bool IsConfigured(in Address address)
+    {
+        Port* owner = OwnerOf(address);
+        return owner != null && owner->IsConfigured(address);
     }
 
     /// <summary>The side's port with the smallest MTU, the first of equals; null if it has none.</summary>

@@ -42,7 +42,7 @@ internal unsafe struct Sa
     [FieldOffset(Hot + 0)] public SaState* State;
     [FieldOffset(Hot + 8)] public Connection* Connection;
 
-    /// <summary>The end of its hard lifetime, on the workers' clock.</summary>
+    /// <summary>The end of its hard lifetime, or of this node's right to it, on the workers' clock.</summary>
     [FieldOffset(Hot + 16)] public long ExpiresAt;
 
     /// <summary>Outbound: the last sequence number that it may send.</summary>
@@ -124,6 +124,13 @@ internal unsafe struct Sa
     [MethodImpl(AggressiveInlining)]
     public readonly bool IsExpired(long now) =>
         now >= ExpiresAt || (Has(SaTraits.VolumeLimit) && State->HasUsed(Settings.Hard, 0, 0));
+
+    /// <summary>Whether it counts as expired only because it is not this node's to use.</summary>
+    public readonly bool IsStandingBy(long now) => State->IsShared && now >= ExpiresAt
+        && (!State->IsGranted || now < Clock.After(State->CreatedAt, Settings.Hard.Seconds));
+
+    /// <summary>For an SA that <see cref="IsExpired"/>.</summary>
+    public readonly DropReason WhyExpired(long now) => IsStandingBy(now) ? DropReason.Standby : DropReason.Expired;
 
     /// <summary>The longest payload whose ESP packet fits in <paramref name="room"/> bytes.</summary>
     public readonly int PayloadThatFits(int room) => ((room - HeaderLength - IcvLength) & ~PadMask) - 2;

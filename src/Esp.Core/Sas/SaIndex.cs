@@ -148,7 +148,7 @@ internal sealed unsafe class SaIndex
             InUdp += step;
         }
         Address destination = sa->Settings.Destination;
-        if (!destination.IsNone && !destination.IsMulticast && _ports.OwnerOf(destination) == null)
+        if (!destination.IsNone && !destination.IsMulticast && !_ports.IsConfigured(destination))
             ForOtherHosts += step;
     }
 

@@ -10,7 +10,7 @@ internal static unsafe class SaLayout
         ref readonly SaSettings settings = ref spec.Settings;
         CipherInfo cipher = CipherInfo.Of(spec.Keys.Cipher);
         (sa->Cipher, sa->Integrity, sa->Settings) = (spec.Keys.Cipher, spec.Keys.Integrity, settings);
-        sa->Identity = spec.Identity;
+        sa->Identity = spec.IsShared ? SharedIdentity(spec.Identity) : spec.Identity;
         sa->Spi = BinaryPrimitives.ReverseEndianness(settings.Spi);
         sa->Lookup = settings.Lookup;
         sa->Traits = TraitsOf(spec);
@@ -27,6 +27,9 @@ internal static unsafe class SaLayout
         sa->LastSequence = settings.Esn || settings.ReplayWindow == 0 ? ulong.MaxValue : uint.MaxValue;
         EspFraming.PrepareOuter(sa);
     }
+
+    /// <summary>Identities are odd, so a cluster's SA never goes on with the state of one of the node's own.</summary>
+    public static UInt128 SharedIdentity(UInt128 identity) => ~identity;
 
     private static SaTraits TraitsOf(in SaSpec spec)
     {

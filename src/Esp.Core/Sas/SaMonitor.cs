@@ -18,7 +18,8 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
 
     public static SaStatus StatusOf(Sa* sa, long now) => sa == null ? default : new()
     {
-        Condition = sa->IsExpired(now) ? SaCondition.Expired
+        Condition = sa->IsStandingBy(now) ? SaCondition.Standby
+            : sa->IsExpired(now) ? SaCondition.Expired
             : sa->IsExhausted ? SaCondition.Exhausted
             : IsSoftExpired(sa, now) ? SaCondition.SoftExpired
             : SaCondition.Active,
@@ -46,6 +47,9 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
 
     public void Review(Sa* sa, long now)
     {
+        if (sa->IsStandingBy(now))
+            return;
+
         // A quarter of 2^32 numbers lasts 100 seconds at 10 Mpps.
         Report(sa, EventKind.SequenceWarning, sa->IsOutbound && sa->State->Sent >= sa->LastSequence / 4 * 3);
         Report(sa, EventKind.SoftLifetime, IsSoftExpired(sa, now));
@@ -56,7 +60,7 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
             KeepAlive(sa, now);
     }
 
-    private static ulong SequenceOf(Sa* sa) => sa->IsOutbound ? sa->State->Sent : sa->State->Window.Top;
+    public static ulong SequenceOf(Sa* sa) => sa->IsOutbound ? sa->State->Sent : sa->State->Window.Top;
 
     private static bool IsSoftExpired(Sa* sa, long now) => sa->State->HasUsed(sa->Settings.Soft, 0, 0)
         || now >= Clock.After(sa->State->CreatedAt, sa->Settings.Soft.Seconds);

@@ -7,6 +7,8 @@ namespace Esp.Core;
 [StructLayout(LayoutKind.Sequential, Size = 128)]
 internal struct SaState
 {
+    public const uint NotGranted = uint.MaxValue;
+
     /// <summary>Outbound: the last sequence number taken.</summary>
     public ulong Sent;
 
@@ -16,7 +18,7 @@ internal struct SaState
     public ReplayWindow Window;
     public int FailuresInARow;
 
-    /// <summary>SAs that share this state. Like the last four fields, it is the control thread's alone.</summary>
+    /// <summary>SAs that share this state. Like the last six fields, it is the control thread's alone.</summary>
     public int References;
     public long CreatedAt;
     public ulong ReplayDrops, IntegrityDrops;
@@ -31,6 +33,16 @@ internal struct SaState
     /// <summary>The packet count when it was last seen to change, and that time.</summary>
     public ulong QuietPackets;
     public long QuietSince;
+
+    /// <summary>Of a cluster's SA, <see cref="SaGrant.Number"/> or <see cref="NotGranted"/>; otherwise 0.</summary>
+    public uint Grant;
+
+    /// <summary>Stands for the counters as <see cref="ClusterNode"/> last listed them.</summary>
+    public uint ListedAs;
+
+    public readonly bool IsShared => Grant != 0;
+
+    public readonly bool IsGranted => Grant is not (0 or NotGranted);
 
     /// <summary>
     /// Takes consecutive sequence numbers, unless that would pass <paramref name="last"/> or the reserve.

@@ -16,6 +16,13 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     /// <summary>Whether any SA so far has had a sender ID.</summary>
     public bool UsesSenderIds { get; private set; }
 
+    /// <summary>The deadline of a cluster's <see cref="Fence"/>.</summary>
+    public long FenceAt { get; set; }
+
+    public void SetExpiry(Sa* sa, SaState* state) => Volatile.Write(ref sa->ExpiresAt, Math.Min(
+        Clock.After(state->CreatedAt, sa->Settings.Hard.Seconds),
+        !state->IsShared ? Clock.Never : state->IsGranted ? FenceAt : long.MinValue));
+
     public override Entry* Build(byte* spec, Entry* old, long now)
     {
         ref readonly SaSpec source = ref *(SaSpec*)spec;
@@ -47,6 +54,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         Sa* sa = (Sa*)entry, before = (Sa*)old;
         sa->HiddenIn = current;
         bool continues = Continues(sa, before);
+        SetExpiry(sa, continues ? before->State : sa->State);
         if (continues && sa->State != before->State)
             _resized.Push(((nint)sa->State, (nint)before->State));
         Index.Add(sa);
@@ -95,7 +103,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         if (Paced.Release(sa))
             Rcu.Synchronize();
         if (sa->State != null && --sa->State->References == 0)
-            states.Free(sa->State);
+            FreeState(sa->State);
         connections.Release(sa->Connection);
         base.Free(entry);
     }
@@ -128,6 +136,14 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         state->Window.Start(width, old->Window.Close(), (ulong*)(state + 1));
     }
 
+    private void FreeState(SaState* state)
+    {
+        if (state->IsShared)
+            states.FreeInMemory(state);
+        else
+            states.Free(state);
+    }
+
     private void AttachState(Sa* sa, Sa* old, in SaSpec spec, long now)
     {
         bool continues = Continues(sa, old);
@@ -135,11 +151,17 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         {
             sa->State = old->State;
         }
+        else if (spec.IsShared)
+        {
+            // A cluster keeps its SAs' counters in etcd, and what an earlier run left here counts for nothing.
+            sa->State = states.CreateInMemory(WindowWidth(sa), spec.Sequence, continues ? old->State : null, now);
+            (sa->State->Grant, sa->State->Reserved) = (SaState.NotGranted, 0);
+        }
         else
         {
             sa->State = states.Create(sa, WindowWidth(sa), spec.Sequence, continues ? old->State : null, now);
         }
         sa->State->References++;
-        sa->ExpiresAt = Clock.After(sa->State->CreatedAt, sa->Settings.Hard.Seconds);
+        SetExpiry(sa, sa->State);
     }
 }

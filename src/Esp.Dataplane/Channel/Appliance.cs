@@ -23,12 +23,13 @@ internal sealed class Appliance : IDisposable
         _crypto = new(ciphers.Name);
         _cores = new(_spec.Cores[.._spec.CoreCount]);
         string directory = _spec.StateDirectory.ToString();
-        IvLedger ledger = new(directory);
+        IvLedger ledger = _spec.IsClusterNode ? IvLedger.Supplied() : new(directory);
         Io = new(_spec, MemoryMarshal.Cast<byte, PortSpec>(configuration[Unsafe.SizeOf<GatewaySpec>()..]));
 
         // DPDK has pinned this thread to the first worker's core, so the tables lie in the workers' NUMA node.
         Gateway = new([.. Io.Devices.Select(device => device.Spec)], _spec.CoreCount, ciphers, Io, ledger,
             states: heap => new DurableSaStates(heap, directory), devices: OpenCryptoDevices);
+        Node = new(Gateway, ledger);
         _cores.Leave();
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
@@ -40,6 +41,8 @@ internal sealed class Appliance : IDisposable
     public DpdkIo Io { get; }
 
     public Gateway Gateway { get; }
+
+    public ClusterNode Node { get; }
 
     public bool IsStarted => _workers is not null;
 

@@ -114,6 +114,13 @@ internal sealed unsafe class Requests : IDisposable
                 new Explainer(gateway, _steps).Explain(MemoryMarshal.Read<Question>(body), Clock.Now);
                 Append(_steps.Bytes);
                 break;
+            case Request.SetFence: Add(appliance.Node.SetFence(MemoryMarshal.Read<Fence>(body))); break;
+            case Request.SupplyIvs: Add(appliance.Node.SupplyIvs(MemoryMarshal.Cast<byte, ulong>(body))); break;
+            case Request.Grant: appliance.Node.Apply(MemoryMarshal.Cast<byte, SaGrant>(body), Clock.Now, _reply); break;
+            case Request.TakeUsage: appliance.Node.TakeUsage(MemoryMarshal.Read<bool>(body), _reply); break;
+            case Request.SetServiceAddresses:
+                appliance.Node.SetAddresses(MemoryMarshal.Cast<byte, ServiceAddress>(body));
+                break;
             default:
                 throw new DataplaneException($"the dataplane does not know request {(int)request}");
         }

@@ -16,6 +16,9 @@ internal struct GatewaySpec
     public CryptoChoice Crypto;
     public Spreading Spreading;
 
+    /// <summary>Its IVs then come by <see cref="Request.SupplyIvs"/>.</summary>
+    public bool IsClusterNode;
+
     /// <summary>Receive queues on each port; 0 for one a core, or as many as every port has.</summary>
     public int Queues;
 

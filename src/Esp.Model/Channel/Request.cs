@@ -93,6 +93,21 @@ internal enum Request : ushort
 
     /// <summary>A <see cref="Question"/>. Replies <see cref="TraceStep"/>s.</summary>
     Explain,
+
+    /// <summary>A <see cref="Fence"/>. Replies a bool: another station has claimed a held address.</summary>
+    SetFence,
+
+    /// <summary>The <see cref="ServiceAddress"/>es to answer for, in place of all earlier ones.</summary>
+    SetServiceAddresses,
+
+    /// <summary>Ranges of IVs, each as its prefix in 8 bytes. Replies an <see cref="IvNeed"/>.</summary>
+    SupplyIvs,
+
+    /// <summary><see cref="SaGrant"/>s. Replies a <see cref="SaUsage"/> for each SA that it has stopped.</summary>
+    Grant,
+
+    /// <summary>A bool: it is for a checkpoint. Replies a <see cref="SaUsage"/> for SAs that have moved on.</summary>
+    TakeUsage,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>

@@ -21,6 +21,9 @@ internal struct SaSpec
     /// <summary>The last number sent, or the highest seen.</summary>
     public ulong Sequence;
 
+    /// <summary>A cluster's: it stands by until a <see cref="SaGrant"/>, and its state is not kept here.</summary>
+    public bool IsShared;
+
     /// <summary>Finds the SA's state again after a restart. <see cref="ChangeWriter"/> fills it in.</summary>
     public UInt128 Identity;
 

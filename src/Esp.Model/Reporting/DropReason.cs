@@ -5,7 +5,7 @@ internal enum DropReason : byte
 {
     NoSa, Replay, Integrity, Malformed, Fragment, NoPolicy, SelectorMismatch, SequenceOverflow, Expired, TooBig,
     Discard, Unprotected, Encapsulation, Ecn, NoRoute, NoNeighbor, Ttl, Martian, NotForUs, NotIp, NoIv, Unreserved,
-    RateLimit, QueueFull, NoBuffer, Device,
+    RateLimit, QueueFull, NoBuffer, Device, Standby,
 
     /// <summary>Not a reason: the packet goes on. Also the number of reasons.</summary>
     None,
@@ -42,5 +42,6 @@ internal sealed record DropInfo(DropReason Reason, string Name, string Descripti
         new(DropReason.QueueFull, "queue-full", "A transmit queue, or the queue for rare packets, is full."),
         new(DropReason.NoBuffer, "no-buffer", "No packet buffer is free."),
         new(DropReason.Device, "device", "A crypto device failed to encrypt it."),
+        new(DropReason.Standby, "standby", "This node does not hold the SA's service group."),
     ];
 }

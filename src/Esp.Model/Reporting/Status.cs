@@ -47,6 +47,9 @@ internal enum SaCondition : byte
 
     /// <summary>The last sequence number is used.</summary>
     Exhausted,
+
+    /// <summary>It is a cluster's, and this node is not the one to use it.</summary>
+    Standby,
 }
 
 internal struct SaStatus
