@@ -1,5 +1,6 @@
 """The real `esp run` on a host of the lab."""
 
+import contextlib
 import json
 import os
 import shlex
@@ -62,8 +63,13 @@ class Gateway:
         return found
 
     def dataplane_ids(self) -> list[int]:
-        return [found for found in self.host.process_ids()
-                if Path(f"/proc/{found}/comm").read_text().startswith("esp-dataplane")]
+        found = []
+        for process_id in self.host.process_ids():
+            # It may have ended since it was listed.
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                if Path(f"/proc/{process_id}/comm").read_text().startswith("esp-dataplane"):
+                    found.append(process_id)
+        return found
 
     def counter(self, name: str) -> int:
         return int(self.api.get("counters")[name])

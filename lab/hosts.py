@@ -94,7 +94,7 @@ class Host:
         with self._entered():
             opened = socket.socket(family, kind, protocol)
         self.lab.callback(opened.close)
-        opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 32 << 20)
+        opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 256 << 20)
         opened.settimeout(PATIENCE)
         return opened
 

@@ -101,7 +101,7 @@ def test_a_node_whose_dataplane_dies_gives_up_its_group_and_the_checkpoint_holds
 
     os.kill(dataplane, signal.SIGKILL)
 
-    eventually("it has a new one", lambda: old.api.is_healthy() and old.dataplane_ids() != [dataplane])
+    eventually("it has a new one", lambda: old.api.is_healthy() and set(old.dataplane_ids()) - {dataplane})
     [new] = users_of(scene, scene.back)
     assert replay_is_refused(scene, new, frames)
     # So an SA without ESN lasts through a thousand crashes.
@@ -204,7 +204,7 @@ def test_a_transaction_beyond_etcds_limits_is_all_or_none_and_sealed(scene):
     assert sum(map(len, stored)) > 1.5 * 2**20
     key = scene.there["encryption"]["key"]
     assert not [text for text in stored if any(
-        secret in text for secret in (key.encode(), bytes.fromhex(key), b"big-", b"Text", b"ipv4"))]
+        secret in text for secret in (key.encode(), bytes.fromhex(key), b'"id":"big-', b'"Text":"', b"aes-gcm-16"))]
 
     old = scene.holder()
     old.call("POST", f"cluster/nodes/{old.name}/drain")

@@ -23,6 +23,9 @@ internal sealed class Steward(ClusterMember member, DataplaneClient dataplane, l
     private readonly long _firstSerial = member.Roster.Head?.Serial ?? 0;
     private ServiceAddress[] _addresses = [];
     private HashSet<string> _groups = [];
+
+    /// <summary>For each group of its own, the last commit when it got it.</summary>
+    private Dictionary<string, long> _takenAt = [];
     private long _serial, _settledSerial;
 
     /// <summary>Returns once the node is leaving and has handed everything over.</summary>
@@ -67,12 +70,12 @@ internal sealed class Steward(ClusterMember member, DataplaneClient dataplane, l
             [.. roster.Peers.Select(peer => peer.Name == _node ? peer with { State = new(fault, 0) } : peer)]);
         HashSet<string> own = [.. targets.Where(target => target.Value == _node).Select(target => target.Key)];
 
-        await HoldAsync([.. roster.HeldBy(session).Intersect(own)], stop);
+        await HoldAsync(Servable(roster, own), stop);
         await _ivs.SupplyAsync(dataplane, stop);
         roster = await PublishAsync(fault,
             [.. roster.HeldBy(session).Except(own).Concat(own.Where(group => roster.HolderOf(group) is null))
                 .Select(group => (group, targets.GetValueOrDefault(group)))], roster, stop);
-        await HoldAsync([.. roster.HeldBy(session).Intersect(own)], stop);
+        await HoldAsync(Servable(roster, own), stop);
         await _custody.ClaimAsync(roster, stop);
         await _custody.ReviewAsync(stop);
 
@@ -83,6 +86,15 @@ internal sealed class Steward(ClusterMember member, DataplaneClient dataplane, l
         if (_custody.IsSettled || _unsettledFor.Elapsed > LongestUnsettled)
             _settledSerial = _serial;
         await PublishAsync(fault, [], roster, stop);
+    }
+
+    /// <summary>A change may have been acknowledged while this node was unfit, so a new group waits for it.</summary>
+    private HashSet<string> Servable(Roster roster, HashSet<string> own)
+    {
+        long head = roster.Head?.Serial ?? 0;
+        _takenAt = roster.HeldBy(session).Intersect(own)
+            .ToDictionary(group => group, group => Math.Min(head, _takenAt.GetValueOrDefault(group, head)));
+        return [.. _takenAt.Where(each => each.Value <= _serial).Select(each => each.Key)];
     }
 
     /// <summary>Answers for just these groups' addresses, and lets go of all other groups' SAs.</summary>

@@ -30,7 +30,7 @@ internal static class Enrollment
         if (file.Tables.All().Any(entry => entry.Origin.Owner == Owner.File))
         {
             throw new FailureException("a cluster keeps its entries in etcd; take sas, policies, routes and neighbors "
-                + "out of the file, and put them over REST");
+                + "out of the file. Only esp cluster init carries counters over: SAs that you put again need new keys");
         }
     }
 
@@ -105,6 +105,11 @@ internal static class Enrollment
             throw new FailureException($"{settings.StateDirectory} has entries of its own, which would be lost; "
                 + "delete them, or join with an empty state directory");
         }
+        if (!store.Facts.IsEnrolled && ReadCounters(settings).Count > 0)
+        {
+            throw new FailureException($"{settings.StateDirectory} has the counters of SAs, which would be lost; "
+                + "join with an empty state directory, and never use those SAs' keys again");
+        }
         await MoveIvsAsync(etcd, settings);
         await RegisterAsync(etcd, settings);
         store.Commit(new RowChanges(), store.Facts with { Cluster = head.Cluster, IsEnrolled = true });
@@ -145,10 +150,12 @@ internal static class Enrollment
     private static List<Field> ItemsOf(Document source, EntryKind kind) =>
         source.Root!.Object(Words.Kinds[kind])[Words.Kinds[kind]]?.List() ?? [];
 
+    private static Dictionary<UInt128, StateRecord> ReadCounters(Settings settings) =>
+        FailureException.Guard("cannot read the counters", () => BackupCommand.ReadRecords(settings.StateDirectory));
+
     private static async Task MoveCountersAsync(Etcd etcd, Settings settings, IEnumerable<Sa> sas)
     {
-        Dictionary<UInt128, StateRecord> known = FailureException.Guard(
-            "cannot read the counters", () => BackupCommand.ReadRecords(settings.StateDirectory));
+        Dictionary<UInt128, StateRecord> known = ReadCounters(settings);
         foreach (IGrouping<string, StateRecord>[] batch in sas.Where(sa => known.ContainsKey(sa.Identity))
             .GroupBy(sa => SaRecord.KeyOf(sa, etcd.Keyspace), sa => known[sa.Identity])
             .Chunk(EtcdTransaction.BatchSize))
