@@ -107,8 +107,10 @@ def test_two_senders_go_on_while_a_member_is_shut_out_and_announcements_are_lost
     wait_until("north has dropped it", lambda: north.gateway.drops("no-sa") > before)
     assert waiting_datagrams(flow.receivers[1]) == [] and spis_at(north, "talk") == {"current": old}
     ivs = defaultdict(list)
-    for packet in packets(capture, ESP):
-        ivs[ip_layer(packet).src].append(packet[ESP].data[:8])
+    # ESP in IPv4 without options. Scapy would take seconds over so many.
+    for frame in capture.frames():
+        if frame[12:15] == b"\x08\x00\x45" and frame[23] == 50:
+            ivs[socket.inet_ntoa(frame[26:30])].append(frame[42:50])
     for site in west, east:
         sent = ivs[site.wan[4]]
         assert {int.from_bytes(iv[:2], "big") for iv in sent} == {group_at(site, "talk")["senderId"]}
