@@ -1,11 +1,9 @@
-"""`./build.sh demo`: two gateways, a host behind each, and traffic between the hosts. With `fpga`, one
-of them is on the simulated card. With `load [SECONDS]`, testpmd floods them. With `ike`, strongSwan keys one and
-takes the other's place."""
+"""`./build.sh demo [NAME]`. Without a name: two gateways, a host behind each, and traffic between the hosts."""
 
 import shlex
 import signal
 import sys
-import time
+from collections.abc import Callable
 
 from lab import Json, LabError
 from lab.capture import Capture
@@ -14,9 +12,8 @@ from lab.cluster.demo import show_failover
 from lab.demo_groups import show_groups
 from lab.gateway import ESP
 from lab.hosts import Lab
-from lab.ike.sites import IkePair
-from lab.load.chain import Chain
-from lab.load.testpmd import Flood
+from lab.ike.demo import show_ike
+from lab.load.demo import show_load
 from lab.narration import show, step
 from lab.sites import Pair
 from lab.traffic import Flow, iperf
@@ -111,47 +108,10 @@ def show_fpga(lab: Lab) -> None:
     show("The RTL encrypted each request and decrypted each reply.")
 
 
-def show_load(lab: Lab, seconds: str = "10") -> None:
-    step("1. Two gateways between two of DPDK's testpmd, joined by memif")
-    show("testpmd ──── gateway west ══ ESP ══ gateway east ──── testpmd")
-    chain = Chain(lab, tunnels=1)
-    chain.start()
-    flood = Flood(lab, chain, frame_size=512)
-    step(f"2. 512-byte frames as fast as testpmd sends them, for {seconds} s, with new keys over REST twice a second")
-    flood.start()
-    for second in range(1, int(seconds) + 1):
-        for _ in range(2):
-            time.sleep(0.5)
-            chain.rekey()
-        show(f"{second:>3} s {flood.delivered():>14,} delivered {chain.rekeys:>4} rekeyings")
-    step("3. Where every packet went")
-    ledger = flood.stop()
-    show(str(ledger))
-    chain.wait_for_buffers()
-    if not ledger.delivered or any(not cause.endswith(("queue-full", "in the ring")) for cause in ledger.lost):
-        raise LabError("full rings do not explain the loss")
-    show("Only full rings lost packets, rekeying lost none, and every buffer is back.\n"
-         "Four busy programs share this machine's cores. ./build.sh bench measures the gateway itself.")
-
-
-def show_ike(lab: Lab) -> None:
-    step("1. A gateway with charon and the kernel-esp plugin, and an unmodified strongSwan with kernel-libipsec")
-    show(LAYOUT.replace("gateway east ────────── host", "strongSwan east, also a host"))
-    pair = IkePair(lab)
-    pair.gateway.start()
-    pair.start_daemons()
-    show(pair.ours.swanctl("--list-conns"))
-    step("2. West initiates: a packet meets the trap, and the gateway asks charon for an SA")
-    pair.await_tunnel()
-    show(pair.west.host.run(f"ping -n -c 3 -i 0.2 -w 20 {pair.east.address[4]}"))
-    step("3. The tunnel is closed, and east initiates")
-    pair.ours.swanctl("--terminate --ike branch")
-    pair.theirs.swanctl("--initiate --child lan")
-    show(pair.east.host.run(f"ping -n -c 3 -i 0.2 -w 20 {pair.west.address[4]}"))
-    step("4. swanctl --list-sas on west, with the gateway's counters")
-    show(pair.ours.swanctl("--list-sas"))
-    step("5. esp sa list")
-    show(pair.west.gateway.host.run(f"{shlex.quote(str(ESP))} sa list --api unix:{pair.west.api.path}"))
+DEMOS: dict[str, Callable[..., None]] = {
+    "": show_software, "fpga": show_fpga, "load": show_load, "groups": show_groups, "ike": show_ike,
+    "failover": show_failover,
+}
 
 
 def ignore_interruptions() -> None:
@@ -166,18 +126,12 @@ def interrupt(*_: object) -> None:
 
 
 def main() -> int:
+    name, *numbers = sys.argv[1:] or [""]
     for number in INTERRUPTIONS:
         signal.signal(number, interrupt)
     try:
         with Lab() as lab:
-            if sys.argv[1:2] == ["load"]:
-                show_load(lab, *sys.argv[2:])
-            elif sys.argv[1:] == ["groups"]:
-                show_groups(lab)
-            elif sys.argv[1:2] == ["failover"]:
-                show_failover(lab, *map(int, sys.argv[2:]))
-            else:
-                {"fpga": show_fpga, "ike": show_ike}.get("".join(sys.argv[1:]), show_software)(lab)
+            DEMOS[name](lab, *map(int, numbers))
             ignore_interruptions()
     except KeyboardInterrupt:
         step("Interrupted. The gateways and their namespaces are gone.")

@@ -1,6 +1,5 @@
 using System.Net.Security;
 using System.Net.Sockets;
-using System.Runtime.CompilerServices;
 using System.Security.Cryptography.X509Certificates;
 using System.Text.Json;
 using System.Text.Json.Nodes;
@@ -119,27 +118,6 @@ internal sealed class ApiClient : IDisposable
         catch (Exception error) when (error is HttpRequestException or TaskCanceledException)
         {
             throw NoAnswer(error);
-        }
-    }
-
-    /// <summary>The lines of a reply that has no end, such as server-sent events.</summary>
-    public async IAsyncEnumerable<string> StreamAsync(string route, [EnumeratorCancellation] CancellationToken stop)
-    {
-        Task<Stream> opening = _http.GetStreamAsync(route, stop);
-        await ((Task)opening).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        if (opening.IsFaulted)
-        {
-            // Asked again in the plain way, it tells why.
-            await SendAsync(HttpMethod.Get, route);
-        }
-        using var reader = new StreamReader(await opening);
-        while (true)
-        {
-            Task<string?> reading = reader.ReadLineAsync(stop).AsTask();
-            await ((Task)reading).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            if (reading is not { IsCompletedSuccessfully: true, Result: { } line })
-                yield break;
-            yield return line;
         }
     }
 

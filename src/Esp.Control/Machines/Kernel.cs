@@ -24,15 +24,6 @@ internal static unsafe partial class Kernel
 
     public static bool CanEnter(string folder) => Access(folder, Execute) == 0;
 
-    /// <summary>Root, if it cannot be told.</summary>
-    public static (uint User, uint Group) OwnerOf(string path)
-    {
-        const int CurrentDirectory = -100, UserAndGroup = 0x18, UserAt = 5, GroupAt = 6;
-        Span<uint> status = stackalloc uint[64];
-        bool isKnown = Statx(CurrentDirectory, path, 0, UserAndGroup, status) == 0;
-        return isKnown ? (status[UserAt], status[GroupAt]) : default;
-    }
-
     /// <summary>0 if the interface does not answer.</summary>
     private static uint AskEthtool(string name, uint question)
     {
@@ -46,9 +37,6 @@ internal static unsafe partial class Kernel
         return Encoding.UTF8.TryGetBytes(name, request[..(NameBytes - 1)], out _)
             && Control((int)socket.Handle, Ethtool, request) == 0 ? value[1] : 0;
     }
-
-    [LibraryImport("libc", EntryPoint = "statx", StringMarshalling = StringMarshalling.Utf8)]
-    private static partial int Statx(int folder, string path, int flags, uint wanted, Span<uint> status);
 
     [LibraryImport("libc", EntryPoint = "ioctl")]
     private static partial int Control(int handle, nuint request, Span<byte> argument);

@@ -15,7 +15,7 @@ internal sealed class Machine(string root = "/")
 
     public Func<string, bool> CanWrite { get; init; } = Kernel.CanWrite;
 
-    public Func<string, (uint User, uint Group)> OwnerOf { get; init; } = Kernel.OwnerOf;
+    public Func<string, (uint User, uint Group)> OwnerOf { get; init; } = path => FileStatus.OwnerOf(path) ?? default;
 
     public int[] OnlineCpus => Cpus("/sys/devices/system/cpu/online");
 

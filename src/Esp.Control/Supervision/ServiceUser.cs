@@ -9,11 +9,9 @@ internal static unsafe partial class ServiceUser
     /// <summary>Of a link, the link itself counts. False where there is no such user.</summary>
     public static bool Owns(string path)
     {
-        const int CurrentDirectory = -100, NoFollow = 0x100, Owner = 0x8, OwnerInStatus = 20, IdInUser = 16;
+        const int IdInUser = 16;
         byte* user = FindUser("esp");
-        Span<byte> status = stackalloc byte[256];
-        return user != null && FileStatus.Statx(CurrentDirectory, path, NoFollow, Owner, status) == 0
-            && BitConverter.ToUInt32(status[OwnerInStatus..]) == *(uint*)(user + IdInUser);
+        return user != null && FileStatus.OwnerOf(path, followsLinks: false)?.User == *(uint*)(user + IdInUser);
     }
 
     public static void GiveToRoot(string path)

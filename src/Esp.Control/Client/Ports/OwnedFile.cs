@@ -33,11 +33,8 @@ internal static partial class OwnedFile
 
     private static void CopyOwner(string from, SafeHandle to)
     {
-        const int CurrentDirectory = -100, UserAndGroup = 0x18, UserAt = 20, GroupAt = 24;
-        Span<byte> status = stackalloc byte[256];
-        if (FileStatus.Statx(CurrentDirectory, from, 0, UserAndGroup, status) != 0)
-            throw new FileNotFoundException();
-        if (ChangeOwner(to, BitConverter.ToUInt32(status[UserAt..]), BitConverter.ToUInt32(status[GroupAt..])) != 0)
+        (uint user, uint group) = FileStatus.OwnerOf(from) ?? throw new FileNotFoundException();
+        if (ChangeOwner(to, user, group) != 0)
             throw new Win32Exception();
     }
 

@@ -14,12 +14,20 @@ internal static class SapSources
         string[] addresses, ChannelWriter<AnnouncementView> heard, Action listening, CancellationToken stop)
     {
         string query = string.Join('&', addresses.Select(address => $"address={Uri.EscapeDataString(address)}"));
-        await foreach (string line in client.StreamAsync($"announcements?{query}", stop))
+        using var lines = new StreamReader(await client.OpenAsync($"announcements?{query}", stop));
+        try
         {
-            if (line.StartsWith(':'))
-                listening();
-            else if (line.StartsWith("data:", StringComparison.Ordinal))
-                heard.TryWrite(JsonSerializer.Deserialize<AnnouncementView>(line[5..], Output.Json)!);
+            while (await lines.ReadLineAsync(stop) is { } line)
+            {
+                if (line.StartsWith(':'))
+                    listening();
+                else if (line.StartsWith("data:", StringComparison.Ordinal))
+                    heard.TryWrite(JsonSerializer.Deserialize<AnnouncementView>(line[5..], Output.Json)!);
+            }
+        }
+        catch (IOException)
+        {
+            // Broken off or ended, it is the same to the user.
         }
         throw new FailureException("the gateway has ended the stream");
     }
