@@ -114,6 +114,8 @@ function Invoke-LabTests([string[]] $Arguments) {
     Invoke-Stage 'tests/lab' {
         Invoke-Program 'make', '--silent', '-C', 'tests/standin'
         $report = "$Reports/lab.xml"
+        # Tests mostly wait, so three files run at once even on two cores.
+        if (-not $Arguments) { $Arguments = '--numprocesses=3', '--dist=loadfile' }
         $pytest = @($Python, '-B', '-m', 'pytest', "--junitxml=$report") + $Arguments
         Invoke-Suite (Get-RootCommand 'make network namespaces' $pytest) $report
     }
