@@ -49,4 +49,10 @@ function Install-Packages([string[]] $Sets) {
     Write-Step "Installing Debian packages: $missing"
     Update-PackageLists
     Invoke-Apt 'install them' (@('install', '--yes', '--no-install-recommends') + $missing)
+
+    # The tests run their own copies. These would otherwise start with the next boot.
+    $services = @($missing -match '^(etcd-server|prometheus)$' -replace '-server')
+    if ($services -and (Get-Command systemctl -ErrorAction Ignore)) {
+        Invoke-Program (Get-RootCommand 'disable their services' (@('systemctl', 'disable', '--quiet') + $services))
+    }
 }
