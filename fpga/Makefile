@@ -44,13 +44,12 @@ $(OUT)/esp-fpga-bench: $(call objects,bench) $(call objects,sim) $(MODEL)/fast.o
 	$(CXX) $^ -lcrypto -latomic -pthread -o $@
 
 # The card's packet sockets need what the gateway's do, if fragments are to pass.
-FRAGMENTS := ../native/dpdk/fragments
-$(OUT)/fragments.o: $(FRAGMENTS).c
+$(OUT)/fragments.o: ../native/dpdk/fragments.c
 	@mkdir -p $(@D)
 	$(CC) -O2 -c $< -o $@
 
 $(OUT)/esp-fpga-card: $(call objects,card) $(call objects,sim) $(MODEL)/fast.o $(MODEL)/slow.o $(OUT)/fragments.o
-	$(CXX) $^ -Wl,--version-script=$(FRAGMENTS).map $(shell pkg-config --libs libdpdk) -latomic -pthread -o $@
+	$(CXX) $^ -Wl,--version-script=../native/dpdk/exports.map $(shell pkg-config --libs libdpdk) -latomic -pthread -o $@
 
 lint: lint-rtl lint-cpp
 lint-rtl:
