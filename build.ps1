@@ -80,8 +80,8 @@ function Invoke-TestTask([string] $Part, [string[]] $Arguments) {
     Invoke-Stage 'build' { Build-Gateway; Build-SimulatedCard }
     if ('lint' -in $parts -or 'unit' -in $parts) { Invoke-Stage 'test programs' { Build-Solution } }
     if ('lint' -in $parts -or 'lab' -in $parts) { Invoke-Stage 'strongSwan' { Build-IkeLab } }
-    if ('lab' -in $parts) { Invoke-Stage 'packages' { Build-Package; Build-IkePackage } }
     if ('lint' -in $parts) { $linting = Start-Linters (Get-Linters) }
+    if ('lab' -in $parts) { Invoke-Stage 'packages' { Build-Package; Build-IkePackage } }
     if ('unit' -in $parts) { Invoke-UnitTests $Arguments }
     if ('fpga' -in $parts) { Invoke-FpgaBenches $Arguments }
     if ('lab' -in $parts) { Invoke-LabTests $Arguments }
@@ -139,3 +139,4 @@ catch {
     [Console]::Error.WriteLine("build.sh: $($_.Exception.Message)")
     exit 1
 }
+finally { Stop-CompilerServer }

@@ -15,6 +15,8 @@ function Get-SourceStamp {
 }
 
 function Publish-Project([string] $Project, [string] $Output, [string[]] $Options) {
+    # The analyzers take longer than the compiler, and run when the tests are built.
+    $Options += '-p:RunAnalyzers=false'
     Invoke-Program (@('dotnet', 'publish', $Project, '-c', 'Release', '-o', $Output, '-v', 'quiet') + $Options)
 }
 

@@ -6,7 +6,15 @@ $Python = '/usr/bin/python3'
 # No compiler or MSBuild server may outlive a task.
 $env:MSBUILDDISABLENODEREUSE = '1'
 $env:DOTNET_CLI_USE_MSBUILD_SERVER = '0'
-$env:UseSharedCompilation = 'false'
+# The compiler's is this task's own, so that stopping it leaves an editor's alone.
+$env:UseSharedCompilation = 'true'
+$env:SharedCompilationId = "esp-build-$PID"
+
+function Stop-CompilerServer {
+    if (-not (Test-Path "/tmp/$env:SharedCompilationId")) { return }
+    $sdk = dotnet msbuild src/Esp.Model -getProperty:MSBuildExtensionsPath
+    dotnet exec "$sdk/Roslyn/bincore/VBCSCompiler.dll" -shutdown "-pipename:$env:SharedCompilationId" | Out-Null
+}
 
 function Write-Step([string] $Text) {
     Write-Host "==> $Text" -ForegroundColor Cyan

@@ -16,6 +16,8 @@ def pytest_sessionstart():
         pytest.exit("these tests need root and artifacts/bin/esp: run ./build.sh test lab", 2)
     # As after Ctrl-C, the fixtures then remove their namespaces.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell's background job ignores SIGINT, and so would every program that a test interrupts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(hookwrapper=True)

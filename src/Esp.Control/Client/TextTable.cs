@@ -6,7 +6,9 @@ internal sealed record Column(string Heading)
     /// <summary>Aligned to the right.</summary>
     public bool IsNumber { get; init; }
 
-    /// <summary>0 for a column that always stays. Of the others, the highest gives way first for lack of room.</summary>
+    /// <summary>
+    /// 0 for a column that always stays. Of the others, the highest gives way first for lack of room.
+    /// </summary>
     public int Spare { get; init; }
 
     /// <summary>Left out of a terminal if no row fills it.</summary>

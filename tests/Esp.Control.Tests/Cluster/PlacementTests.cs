@@ -2,7 +2,9 @@ namespace Esp.Control.Tests;
 
 public class PlacementTests
 {
-    /// <summary>Each group's holder is a letter, or a dash. A capital is a drained node, and <c>x</c> is unfit.</summary>
+    /// <summary>
+    /// Each group's holder is a letter, or a dash. A capital is a drained node, and <c>x</c> is unfit.
+    /// </summary>
     [Theory]
     [InlineData("abc", "------", "abcabc")]
     [InlineData("ab", "b", "b")]
