@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -243,6 +244,9 @@ def test_a_single_gateway_moves_in_whole(lab):
     os.kill(*first.dataplane_ids(), signal.SIGTERM)
     eventually("it has stopped", lambda: not first.host.process_ids())
     assert "esp cluster init" in refusal(first, "run")
+    used = first.host.folder / "used"
+    used.mkdir()
+    shutil.copy(first.state_directory / "sa-state", used)
 
     scene.form()
 
@@ -259,6 +263,8 @@ def test_a_single_gateway_moves_in_whole(lab):
     assert "already" in refusal(first, "cluster init")
     first.config = alone
     assert "is a cluster node's" in refusal(first, "run")
+    first.config = as_node | {"stateDirectory": str(used), "cluster": as_node["cluster"] | {"node": "used"}}
+    assert "has the counters of SAs" in refusal(first, "cluster join")
     first.config = as_node
     first.key_file.write_text("11" * 32)
     assert "the master key is not the cluster's" in refusal(first, "cluster join")

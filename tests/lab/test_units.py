@@ -196,10 +196,14 @@ def test_root_restores_a_backup_for_the_service_and_follows_none_of_its_links(ma
     options = f"--config {CONFIG} /tmp/backup --password-file /tmp/password"
     machine.run(f"echo correct horse battery staple >/tmp/password && esp backup {options} && systemctl stop esp")
     assert "systemctl stop esp esp-dataplane" in machine.attempt(f"esp restore --force {options}").stdout
-    machine.run("""systemctl stop esp-dataplane
+    machine.run("systemctl stop esp-dataplane")
+    held = machine.attempt(f"flock /var/lib/esp/control.lock esp restore --force {options}")
+    assert "systemctl stop esp" in held.stdout and machine.run("stat --format=%U /var/lib/esp") == "esp\n"
+    machine.run("""chmod 777 /var/lib/esp
         echo untouched >/tmp/other && ln -s /tmp/other /var/lib/esp/sa-state.new && chown -h esp "$_" """)
     assert "sa-state.new" in machine.attempt(f"esp restore --force {options}").stdout
     assert machine.path("/tmp/other").read_text() == "untouched\n"
+    assert machine.run("stat --format='%U %a' /var/lib/esp") == "root 700\n"
 
     machine.run(f"rm /var/lib/esp/sa-state.new && esp restore --force {options} && systemctl start esp")
 

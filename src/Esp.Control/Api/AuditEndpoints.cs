@@ -6,8 +6,6 @@ namespace Esp.Control;
 /// <summary>The audit switch, and the stream of events.</summary>
 internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribers)
 {
-    private const string EventStream = "text/event-stream";
-
     private static readonly TimeSpan RecheckPeriod = TimeSpan.FromSeconds(1);
 
     public void Map(RouteGroupBuilder v1)
@@ -18,7 +16,7 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
         group.MapPut("audit", PutAsync).WithSummary("Switch auditing, or change its rate").Takes<AuditView>()
             .ForWholeGateway();
         group.MapGet("events", StreamAsync).WithSummary("Audit and lifetime events, as server-sent events")
-            .Produces<AuditEvent>(contentType: EventStream);
+            .Produces<AuditEvent>(contentType: Output.EventStream);
     }
 
     private async Task<AuditView> PutAsync(HttpRequest request)
@@ -48,7 +46,7 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
         ChannelReader<string> events = source.Subscribe(grant);
         try
         {
-            response.ContentType = EventStream;
+            response.ContentType = Output.EventStream;
             response.Headers.CacheControl = "no-cache";
             // A comment, which tells the client that it misses nothing from here on.
             await response.WriteAsync(": subscribed\n\n", gone);

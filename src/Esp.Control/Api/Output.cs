@@ -8,6 +8,8 @@ namespace Esp.Control;
 /// <summary>How values are written in replies, events and reports.</summary>
 internal static class Output
 {
+    public const string EventStream = "text/event-stream";
+
     public static readonly JsonSerializerOptions Json = Configure(new JsonSerializerOptions());
 
     public static JsonSerializerOptions Configure(JsonSerializerOptions options)

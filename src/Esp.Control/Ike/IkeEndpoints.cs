@@ -12,8 +12,6 @@ namespace Esp.Control;
 /// </summary>
 internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers)
 {
-    private const string EventStream = "text/event-stream";
-
     private static readonly TimeSpan ReviewPeriod = TimeSpan.FromSeconds(5);
 
     /// <summary>Full while somebody uses the session.</summary>
@@ -27,7 +25,7 @@ internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers
                 call.HttpContext.Identity().Via == "unix"
                     ? next(call)
                     : throw new RefusalException(Status403Forbidden, "", "an IKE daemon must use a Unix socket"));
-        session.MapPut("", OpenAsync).Takes<IkeSessionView>().Produces<NoticeView>(contentType: EventStream)
+        session.MapPut("", OpenAsync).Takes<IkeSessionView>().Produces<NoticeView>(contentType: Output.EventStream)
             .WithSummary("Make the entries of IKE equal to the daemon's, and stream what it must do");
 
         RouteGroupBuilder open = session.MapGroup("").Refuses(Status410Gone);
@@ -84,7 +82,7 @@ internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers
         try
         {
             List<NoticeView> refusals = await BeginAsync(opened, context.Request);
-            context.Response.ContentType = EventStream;
+            context.Response.ContentType = Output.EventStream;
             await context.Response.WriteAsync(": open\n\n", gone);
             await StreamAsync(opened, refusals, events, context.Response, gone);
         }

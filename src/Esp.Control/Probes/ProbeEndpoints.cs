@@ -11,7 +11,7 @@ namespace Esp.Control;
 /// <summary>Traces, captures and explanations.</summary>
 internal sealed class ProbeEndpoints(Gateway gateway)
 {
-    private const string EventStream = "text/event-stream", Pcapng = "application/x-pcapng";
+    private const string Pcapng = "application/x-pcapng";
 
     private static readonly TimeSpan Period = TimeSpan.FromMilliseconds(50);
 
@@ -35,7 +35,7 @@ internal sealed class ProbeEndpoints(Gateway gateway)
         group.MapGet("trace", async (HttpContext context, [AsParameters] FilterQuery filter,
             [Description("true for dropped packets only.")] string? dropped) => await TraceAsync(context))
             .WithSummary("The way of the next packets that match, as server-sent events")
-            .Produces<TraceView>(contentType: EventStream).Refuses(Status409Conflict);
+            .Produces<TraceView>(contentType: Output.EventStream).Refuses(Status409Conflict);
         group.MapGet("capture", async (HttpContext context, [AsParameters] FilterQuery filter,
             [Description("clear, wire or both.")] string? side,
             [Description("The most bytes of each packet.")] string? snapLength) => await CaptureAsync(context))
@@ -58,7 +58,7 @@ internal sealed class ProbeEndpoints(Gateway gateway)
         ProbeOrder order = ReadOrder(context, ProbeKind.Trace);
         var assembler = new TraceAssembler();
         int left = order.Count!.Value;
-        return RunAsync(context, order, EventStream, async (records, _, isLast) =>
+        return RunAsync(context, order, Output.EventStream, async (records, _, isLast) =>
         {
             IEnumerable<TraceView> views =
                 assembler.Add(MemoryMarshal.Cast<byte, TraceStep>(records.Span), DateTime.UtcNow, isLast)

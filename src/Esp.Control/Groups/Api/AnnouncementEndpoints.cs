@@ -12,7 +12,6 @@ internal sealed class AnnouncementEndpoints(Gateway gateway)
 {
     public const int MaxAddresses = 16;
 
-    private const string EventStream = "text/event-stream";
 
     /// <summary>The SAP addresses of the well-known scopes.</summary>
     public static readonly string[] Usual =
@@ -23,7 +22,7 @@ internal sealed class AnnouncementEndpoints(Gateway gateway)
 
     public void Map(RouteGroupBuilder v1) => v1.MapGet("announcements", StreamAsync).WithTags("groups")
         .WithSummary("SAP packets on the unprotected ports, as server-sent events").ForWholeGateway()
-        .Produces<AnnouncementView>(contentType: EventStream).Refuses(StatusCodes.Status400BadRequest);
+        .Produces<AnnouncementView>(contentType: Output.EventStream).Refuses(StatusCodes.Status400BadRequest);
 
     private async Task StreamAsync(HttpContext context,
         [Description("May be repeated; by default those of the well-known scopes.")] string[] address,
@@ -41,7 +40,7 @@ internal sealed class AnnouncementEndpoints(Gateway gateway)
         {
             foreach (Address? group in groups)
                 subscriptions.Add(gateway.Datagrams.Listen(new Listener(group!.Value, SapPacket.Port)));
-            (context.Response.ContentType, context.Response.Headers.CacheControl) = (EventStream, "no-cache");
+            (context.Response.ContentType, context.Response.Headers.CacheControl) = (Output.EventStream, "no-cache");
             await context.Response.WriteAsync(": subscribed\n\n", gone);
             // The stream ends with the gateway, and with the client's certificate.
             while (gateway.IsReady && context.Caller().Grant is null)
