@@ -120,6 +120,15 @@ class Witness:
         numbers, ivs = Counter((each.spi, each.sequence) for each in sent), Counter(each.iv for each in sent)
         return len(sent) - len(numbers), len(sent) - len(ivs)
 
+    def late(self, spi: str) -> int:
+        """How many packets of an SA have reached the east gateway after one with a higher number."""
+        count = highest = 0
+        for frame in self._east.frames():
+            if (packet := EspPacket.parse(frame)) and packet.spi == int(spi, 16):
+                count += packet.sequence < highest
+                highest = max(highest, packet.sequence)
+        return count
+
     def westbound(self, spi: str) -> list[bytes]:
         """What the east gateway has sent on an SA."""
         return [frame for frame in self._east.frames()

@@ -29,7 +29,7 @@ class Scene(Cluster):
     def set_up(self):
         self.form()
         self.there, self.back = self.connect(4)
-        self.connect(6, esn=True)
+        self.extended, _ = self.connect(6, esn=True)
         return self
 
     @contextlib.contextmanager
@@ -55,7 +55,9 @@ class Scene(Cluster):
 
     def assert_nothing_repeats(self):
         assert self.witness.sent() and self.witness.repeats() == (0, 0)
-        assert self.east.gateway.drops("integrity") == 0
+        # RFC 4303 A2: under ESN, a replaced node's late packet is taken for one far ahead, and so fails its check.
+        failed = self.east.gateway.drops("integrity")
+        assert failed == 0 or failed <= self.witness.late(self.extended["spi"])
 
     def assert_is_silent(self, node):
         """Whatever is sent to its own MAC addresses, it uses neither the group's SAs nor its addresses."""
