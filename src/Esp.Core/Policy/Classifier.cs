@@ -39,7 +39,8 @@ internal sealed unsafe class Classifier
         }
         for (int i = 0; isUnsure && i < count; i++)
         {
-            if (found[i] != null && found[i]->HasProtocol && (found[i]->HasPorts || packets[i].Traits != 0))
+            if (found[i] != null
+                && ((found[i]->HasProtocol && (found[i]->HasPorts || packets[i].Traits != 0)) || found[i]->IsHold))
                 found[i] = Classify(packets + i, direction, view);
         }
     }
@@ -50,6 +51,15 @@ internal sealed unsafe class Classifier
     /// <param name="view">The burst's.</param>
     /// <param name="connection">If not 0, only rules that discard or that name this connection's serial count.</param>
     public Rule* Classify(Packet* packet, Direction direction, View view, ulong connection = 0)
+    {
+        Rule* first = First(packet, direction, view, connection, skipsHolds: false);
+        if (first == null || !first->IsHold)
+            return first;
+        Rule* next = First(packet, direction, view, connection, skipsHolds: true);
+        return next != null && next->Policy->Role == PolicyRole.Negotiated ? next : first;
+    }
+
+    private Rule* First(Packet* packet, Direction direction, View view, ulong connection, bool skipsHolds)
     {
         Rule* best = null;
         for (Shape* shape = Shapes.List; shape->Version != 0; shape++)
@@ -65,7 +75,7 @@ internal sealed unsafe class Classifier
             {
                 if (HasAddresses(rule, shape, local, remote, view)
                     && (!rule->HasProtocol || rule->MatchesUpperLayer(packet, direction))
-                    && (best == null || rule->Policy->Precedes(best->Policy))
+                    && (best == null || rule->Policy->Precedes(best->Policy)) && !(skipsHolds && rule->IsHold)
                     && (connection == 0 || rule->Action == PolicyAction.Discard
                         || (rule->Connection != null && rule->Connection->Serial == connection)))
                     best = rule;
@@ -94,7 +104,8 @@ internal sealed unsafe class Classifier
 
     /// <summary>
     /// Improves each packet's rule by those of one shape. Packets in a row between the same two networks share a probe.
-    /// It does not look at ports, and gives up on a tie, so it returns whether the burst needs a second look.
+    /// It does not look at ports or past a hold, and gives up on a tie, so it returns whether the burst needs a second
+    /// look.
     /// </summary>
     [MethodImpl(NoInlining)]
     private bool Search(Shape* shape, Packet* packet, Packet* end, nint localAt, View view, Rule** found)
@@ -122,6 +133,7 @@ internal sealed unsafe class Classifier
                 {
                     if (!HasAddresses(rule, shape, local, remote, view))
                         continue;
+                    isUnsure |= rule->IsHold;
                     if (rule->HasProtocol)
                     {
                         (stale, isUnsure) = (Vector128<byte>.AllBitsSet, true);

@@ -10,6 +10,7 @@ internal unsafe struct Policy
     public int RuleCount;
     public int Priority;
     public int LocalPortCount, RemotePortCount;
+    public PolicyRole Role;
 
     public readonly PortRange* Ports => (PortRange*)(Rules + RuleCount);
 
@@ -59,6 +60,8 @@ internal unsafe struct Rule
     /// </summary>
     public readonly bool NeedsWholeDatagram(Packet* packet) =>
         packet->IsUnvettedFragment && (HasPorts || (HasProtocol && packet->Version == 6));
+
+    public readonly bool IsHold => Action == PolicyAction.Discard && Policy->Role == PolicyRole.Hold;
 
     /// <summary>For a rule with a protocol. A fragment that might match does.</summary>
     public readonly bool MatchesUpperLayer(Packet* packet, Direction direction)

@@ -31,6 +31,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
         policy->Rules = (Rule*)(policy + 1);
         policy->RuleCount = count;
         policy->Priority = source->Priority;
+        policy->Role = source->Role;
         policy->LocalPortCount = source->MessageTypes is null ? source->LocalPortCount : 1;
         policy->RemotePortCount = ports.Length - policy->LocalPortCount;
         ports.CopyTo(new(policy->Ports, ports.Length));

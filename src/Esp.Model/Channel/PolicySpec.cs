@@ -14,6 +14,7 @@ internal struct PolicySpec
     /// <summary>Empty unless the action is to protect.</summary>
     public Name Connection;
     public PolicyAction Action;
+    public PolicyRole Role;
     public int Priority;
 
     /// <summary>Null for any.</summary>
@@ -31,6 +32,18 @@ internal struct PolicySpec
 internal enum PolicyAction : byte
 {
     Discard, Bypass, Protect,
+}
+
+/// <summary>A hold keeps a tunnel's place in the order, but must not keep the next one from its traffic.</summary>
+internal enum PolicyRole : byte
+{
+    Ordinary,
+
+    /// <summary>A protecting policy of the IKE daemon.</summary>
+    Negotiated,
+
+    /// <summary>A discard that gives way where the first policy apart from holds is a negotiated one.</summary>
+    Hold,
 }
 
 internal readonly record struct PortRange(ushort First, ushort Last)

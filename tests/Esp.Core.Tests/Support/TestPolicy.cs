@@ -9,6 +9,8 @@ internal sealed record TestPolicy(string Id = "branch", PolicyAction Action = Po
 
     public string[] Remote { get; init; } = ["198.19.0.0/24", "2001:db8:19::/64"];
 
+    public PolicyRole Role { get; init; }
+
     public byte? Protocol { get; init; }
 
     public PortRange[] LocalPorts { get; init; } = [];
@@ -23,6 +25,7 @@ internal sealed record TestPolicy(string Id = "branch", PolicyAction Action = Po
             Id = new(Id),
             Connection = new(Action == PolicyAction.Protect ? Connection : ""),
             Action = Action,
+            Role = Role,
             Priority = Priority,
             Protocol = Protocol,
             MessageTypes = MessageTypes,
