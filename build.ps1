@@ -35,6 +35,7 @@ Usage: ./build.sh TASK
   bench micro [ARGS]      ... only BenchmarkDotNet
   fpga [PART]             Lint, simulate and synthesize the FPGA core; PART is lint, bench, card or synth
   fuzz [MINUTES]          Fuzz the parsers under coverage guidance
+  record                  Record this build as a release, under tests/released
 
 Each task installs the Debian packages that it lacks, and builds what it needs.
 '@
@@ -120,6 +121,12 @@ function Invoke-FuzzTask([string] $Minutes) {
     Invoke-Program 'tests/Esp.Fuzz/run.sh', ($Minutes ? $Minutes : '20')
 }
 
+function Invoke-RecordTask {
+    Install-Packages build, demo, failover
+    Build-Gateway
+    exit (Get-ExitCode (Get-RootCommand 'make network namespaces' @($Python, '-B', '-m', 'lab.releases.record')))
+}
+
 $task, $part, $rest = $args
 $rest = [string[]] @($rest | Where-Object { $null -ne $_ })
 try {
@@ -131,6 +138,7 @@ try {
         'bench' { Invoke-BenchTask $part $rest }
         'fpga' { Invoke-FpgaTask $part $rest }
         'fuzz' { Invoke-FuzzTask $part }
+        'record' { Invoke-RecordTask }
         { $_ -in 'help', '-h', '--help' } { Write-Host $Usage }
         default { Stop-WithUsage }
     }

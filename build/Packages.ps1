@@ -18,7 +18,7 @@ $Packages = @{
     lab   = $demoPackages + 'dpdk-dev', 'python3-pytest', 'python3-scapy', 'tshark', 'nftables', 'qemu-system-x86',
         'python3-cryptography' + $packagingPackages + 'lintian', 'systemd', 'adduser', 'man-db', 'procps', 'git',
         'curl', 'openssl', 'zsh', 'fish', 'tmux', 'prometheus', 'chromium', 'python3-yaml', 'python3-jsonschema',
-        'python3-pytest-xdist', 'ffmpeg' + $etcdPackages
+        'python3-pytest-xdist', 'ffmpeg', 'libfaketime' + $etcdPackages
     wire  = 'dpdk-doc', 'libssl-dev', 'python3-cryptography'
     fpga  = 'verilator', 'libssl-dev'
     plugin = $pluginPackages

@@ -18,7 +18,7 @@ class Api:
 
     def request(self, method: str, route: str, body: object = None) -> tuple[int, str]:
         """The reply's status and text."""
-        with closing(self._send(method, route, body)) as reply:
+        with closing(self.open(method, route, body)) as reply:
             return reply.status, reply.read().decode()
 
     def call(self, method: str, resource: str, body: object = None) -> Any:
@@ -45,10 +45,11 @@ class Api:
 
     def events(self) -> Iterator[Json]:
         """Every event from now on."""
-        reply = self._send("GET", "/v1/events", None)
+        reply = self.open("GET", "/v1/events", None)
         return (json.loads(line.removeprefix(b"data:")) for line in reply if line.startswith(b"data:"))
 
-    def _send(self, method: str, route: str, body: object) -> http.client.HTTPResponse:
+    def open(self, method: str, route: str, body: object) -> http.client.HTTPResponse:
+        """The reply, with its body still to be read."""
         connection = http.client.HTTPConnection("localhost")
         # The reply keeps the socket open for as long as it needs it.
         with socket.socket(socket.AF_UNIX) as connection.sock:

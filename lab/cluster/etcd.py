@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 import signal
 from typing import Any
 
@@ -40,14 +41,11 @@ class Etcd(Host):
 
     def start_members(self) -> None:
         """Starts those that do not run, and does not wait."""
-        peers = {member: f"http://{on_management(member)}:2380" for member in MEMBERS}
         for member in MEMBERS:
             if member in self.members and self.members[member].popen.poll() is None:
                 continue
             self.members[member] = self.start(
-                f"etcd --name m{member} --data-dir {self.folder}/m{member} {self._options}"
-                f" --listen-peer-urls {peers[member]} --initial-advertise-peer-urls {peers[member]}"
-                f" --initial-cluster {','.join(f'm{each}={url}' for each, url in peers.items())}"
+                f"etcd {self._identity(member)} {self._options} --listen-peer-urls {_peer_url(member)}"
                 f" --listen-client-urls {_url(member)} --advertise-client-urls {_url(member)}"
                 f" --cert-file {self.folder}/server.crt --key-file {self.folder}/server.key"
                 f" --client-cert-auth --trusted-ca-file {self.folder}/ca.crt --enable-grpc-gateway=false")
@@ -60,8 +58,7 @@ class Etcd(Host):
         running = ",".join(_url(member) for member, process in self.members.items() if process.popen.poll() is None)
 
         def attempt() -> list[Any]:
-            result = self.attempt(f"etcdctl --endpoints {running} --cacert {self.folder}/ca.crt -w json"
-                                  f" --cert {self.folder}/client.crt --key {self.folder}/client.key {line}")
+            result = self.attempt(f"{self._etcdctl(running)} {line}")
             if result.returncode != 0 and "has been compacted" not in result.stderr:
                 return []
             return [json.loads(result.stdout) if result.stdout[:1] in ("[", "{") else None]
@@ -80,6 +77,28 @@ class Etcd(Host):
         """Drops all history."""
         self.ask(f"compaction --physical {self.ask('put mark x')['header']['revision']}")
 
+    def snapshot(self) -> bytes:
+        """All keys, with their revisions and leases."""
+        self.run(f"{self._etcdctl(_url(self.leader()))} snapshot save {self.folder}/snapshot.db")
+        return (self.folder / "snapshot.db").read_bytes()
+
+    def restore(self, snapshot: bytes) -> None:
+        """Starts all members again with nothing but this, and does not wait."""
+        (self.folder / "snapshot.db").write_bytes(snapshot)
+        for member in MEMBERS:
+            self.kill_member(member)
+            shutil.rmtree(self.folder / f"m{member}", ignore_errors=True)
+            self.run(f"etcdctl snapshot restore {self.folder}/snapshot.db {self._identity(member)}")
+        self.start_members()
+
+    def _identity(self, member: int) -> str:
+        return (f"--name m{member} --data-dir {self.folder}/m{member} --initial-advertise-peer-urls {_peer_url(member)}"
+                f" --initial-cluster {','.join(f'm{each}={_peer_url(each)}' for each in MEMBERS)}")
+
+    def _etcdctl(self, endpoints: str) -> str:
+        return (f"etcdctl --endpoints {endpoints} --cacert {self.folder}/ca.crt -w json"
+                f" --cert {self.folder}/client.crt --key {self.folder}/client.key")
+
     def _issue(self, name: str, options: str) -> None:
         self.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name}"
                  f" -keyout {self.folder}/{name}.key -out {self.folder}/{name}.crt {options}")
@@ -87,3 +106,7 @@ class Etcd(Host):
 
 def _url(member: int) -> str:
     return f"https://{on_management(member)}:2379"
+
+
+def _peer_url(member: int) -> str:
+    return f"http://{on_management(member)}:2380"

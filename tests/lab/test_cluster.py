@@ -169,7 +169,7 @@ def test_no_update_is_lost_between_nodes(scene):
     def raise_priority(node):
         acknowledged = []
         while len(acknowledged) < 8:
-            with node.api._send("GET", "/v1/policies/counter", None) as reply:
+            with node.api.open("GET", "/v1/policies/counter", None) as reply:
                 tag, priority = reply.getheader("ETag"), json.load(reply)["priority"] + 1
             status, text = node.api.request("POST", "/v1/transactions", {"changes": [
                 {"op": "put", "kind": "policies", "value": policy | {"priority": priority}, "ifMatch": tag}]})
