@@ -57,6 +57,9 @@ EXPORT uint32_t esp_key_size(const struct key_request *request);
 // The engine lends its function table and is not changed.
 EXPORT void esp_key_expand(const struct other_engine *engine, const struct key_request *request, void *key);
 
+// Wipes this thread's vector registers, and its stack below the caller.
+EXPORT void esp_wipe_thread(void);
+
 EXPORT void esp_gcm_seal_avx512(struct cipher_job *jobs, uint32_t count);
 EXPORT void esp_gcm_open_avx512(struct cipher_job *jobs, uint32_t count);
 EXPORT void esp_gcm_seal_avx2(struct cipher_job *jobs, uint32_t count);
@@ -65,5 +68,7 @@ EXPORT void esp_gcm_open_avx2(struct cipher_job *jobs, uint32_t count);
 // Returns NULL if memory is short or the library refuses the CPU.
 EXPORT struct other_engine *esp_other_create(void);
 EXPORT void esp_other_destroy(struct other_engine *engine);
+// Forgets the salts and keys of the jobs so far.
+EXPORT void esp_other_wipe(struct other_engine *engine);
 EXPORT void esp_other_seal(struct other_engine *engine, struct cipher_job *jobs, uint32_t count);
 EXPORT void esp_other_open(struct other_engine *engine, struct cipher_job *jobs, uint32_t count);

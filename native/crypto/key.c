@@ -2,6 +2,9 @@
 
 #include "gcm_key.h"
 #include "other.h"
+#include "wipe.h"
+
+enum { EXPANSION_STACK_SIZE = 4096 };
 
 static bool is_gcm(const struct key_request *request)
 {
@@ -25,19 +28,9 @@ static __attribute__((noinline)) void expand(IMB_MGR *manager, const struct key_
     }
 }
 
-// Overwrites the frames that expand and its callees have left, with whatever the compiler spilled there.
-static __attribute__((noinline)) void wipe_stack(void)
-{
-    uint8_t frames[4096];
-    explicit_bzero(frames, sizeof frames);
-}
-
 void esp_key_expand(const struct other_engine *engine, const struct key_request *request, void *key)
 {
     expand(engine->manager, request, key);
-    // A signal or a suspension of this thread would copy the registers to the stack.
-    __asm__ volatile(".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\n pxor %%xmm\\n, %%xmm\\n\n .endr" ::
-            : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11",
-            "xmm12", "xmm13", "xmm14", "xmm15", "memory");
-    wipe_stack();
+    wipe_registers();
+    wipe_stack(EXPANSION_STACK_SIZE);
 }

@@ -41,6 +41,16 @@ void esp_other_destroy(struct other_engine *engine)
     free(engine);
 }
 
+void esp_other_wipe(struct other_engine *engine)
+{
+    if (engine->is_used) {
+        // The library's lanes hold copies of round keys and hash states, which it clears only in a SAFE_DATA build.
+        init_mb_mgr_auto(engine->manager, NULL);
+        explicit_bzero(engine->scratch, sizeof engine->scratch);
+        engine->is_used = false;
+    }
+}
+
 INLINE uint8_t *payload_of(const struct cipher_job *job)
 {
     const struct other_key *key = job->key;
@@ -301,6 +311,7 @@ INLINE void run_batch(struct other_engine *engine, struct cipher_job *jobs, uint
 
 INLINE void run(struct other_engine *engine, struct cipher_job *jobs, uint32_t count, bool seal)
 {
+    engine->is_used = true;
     for (uint32_t at = 0; at < count; at += OTHER_BATCH) {
         run_batch(engine, jobs + at, count - at < OTHER_BATCH ? count - at : OTHER_BATCH, seal);
     }

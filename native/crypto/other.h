@@ -50,6 +50,7 @@ enum { OTHER_BATCH = 128 };
 
 struct other_engine {
     IMB_MGR *manager;
+    bool is_used; // since it was last wiped
     struct job_scratch scratch[OTHER_BATCH];
 };
 

@@ -133,6 +133,8 @@ static void complete(struct rte_crypto_op *operation)
     if (data->displaced_icv != NULL) {
         memmove(data->displaced_icv, data->displaced_icv + 4, data->icv_length);
     }
+    /* The salt is part of the key, and an operation may lie unused long after its SA has gone. */
+    memset(data->iv, 0, sizeof data->iv);
     *data->is_ok = operation->status == RTE_CRYPTO_OP_STATUS_SUCCESS;
     --*data->pending;
 }

@@ -191,6 +191,9 @@ int esp_card_remove(struct esp_card *card, struct esp_inline_sa *sa)
         (void)rte_flow_destroy(card->port, sa->flow, &error);
     }
     int status = rte_security_session_destroy(card->context, sa->session);
+
+    /* Drivers leave the key or the salt in it. Only this thread uses the pool, so the freed session is still ours. */
+    explicit_bzero(sa->session, card->sessions->elt_size);
     *sa = (struct esp_inline_sa){0};
     return status;
 }

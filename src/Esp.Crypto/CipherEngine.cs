@@ -38,6 +38,16 @@ internal sealed unsafe class CipherEngine(GcmVariant variant) : IDisposable
     /// <summary>Opens with any algorithm but AES-GCM. Each packet has 16 spare bytes behind its ICV.</summary>
     public void OpenOther(CipherJob* jobs, int count) => NativeCrypto.OpenOther(_other, jobs, count);
 
+    /// <summary>
+    /// Wipes what earlier bursts have left of their keys in the engine, in this thread's vector registers and on its
+    /// stack. Call it on the engine's thread, from a frame above those that ran the ciphers.
+    /// </summary>
+    public void WipeKeyTraces()
+    {
+        NativeCrypto.WipeOther(_other);
+        NativeCrypto.WipeThread();
+    }
+
     public void Dispose()
     {
         if (_other != 0)

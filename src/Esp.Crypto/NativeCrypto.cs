@@ -39,6 +39,9 @@ internal static unsafe partial class NativeCrypto
     [LibraryImport(Library, EntryPoint = "esp_key_expand")]
     public static partial void ExpandKey(nint engine, KeyRequest* request, byte* key);
 
+    [LibraryImport(Library, EntryPoint = "esp_wipe_thread"), SuppressGCTransition]
+    public static partial void WipeThread();
+
     [LibraryImport(Library, EntryPoint = "esp_gcm_seal_avx512"), SuppressGCTransition]
     public static partial void SealGcmAvx512(CipherJob* jobs, int count);
 
@@ -56,6 +59,9 @@ internal static unsafe partial class NativeCrypto
 
     [LibraryImport(Library, EntryPoint = "esp_other_destroy")]
     public static partial void DestroyOther(nint engine);
+
+    [LibraryImport(Library, EntryPoint = "esp_other_wipe"), SuppressGCTransition]
+    public static partial void WipeOther(nint engine);
 
     [LibraryImport(Library, EntryPoint = "esp_other_seal"), SuppressGCTransition]
     public static partial void SealOther(nint engine, CipherJob* jobs, int count);

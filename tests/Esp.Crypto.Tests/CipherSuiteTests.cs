@@ -60,6 +60,22 @@ public unsafe class CipherSuiteTests
     }
 
     [Theory, MemberData(nameof(Rig.Variants), MemberType = typeof(Rig))]
+    public void A_wipe_leaves_no_part_of_a_used_key_on_the_stack(string variant)
+    {
+        using var rig = Rig.For(variant);
+        using GuardedMemory key = new(4096), packet = new(4096);
+        byte[] below = new byte[32 * 1024];
+        foreach (KeyMaterial keys in Algorithm.All.Select(KeysFor))
+        {
+            rig.Suite.ExpandKey(keys, esn: false, key.Start);
+            CipherJob job = new() { Key = key.Start, Esp = packet.Start, Length = 1408 };
+            UseWipeAndCopyStack(rig, &job, CipherSuite.IsGcm(keys.Cipher), below);
+            Assert.DoesNotContain(new Span<byte>(key.Start, rig.Suite.KeySize(keys)).ToArray().Chunk(8),
+                piece => piece.Distinct().Count() == 8 && below.AsSpan().IndexOf(piece) >= 0);
+        }
+    }
+
+    [Theory, MemberData(nameof(Rig.Variants), MemberType = typeof(Rig))]
     public void Nothing_allocates(string variant)
     {
         using var rig = Rig.For(variant);
@@ -98,6 +114,16 @@ public unsafe class CipherSuiteTests
         byte marker = 0;
         suite.ExpandKey(keys[0], esn: false, key);
         // A plain loop, because a call would overwrite the frames under inspection.
+        for (int i = 0; i < below.Length; i++)
+            below[i] = (&marker)[i - below.Length];
+    }
+
+    private static void UseWipeAndCopyStack(Rig rig, CipherJob* job, bool isGcm, byte[] below)
+    {
+        byte marker = 0;
+        rig.Call(job, 1, isGcm, seal: true);
+        rig.Call(job, 1, isGcm, seal: false);
+        rig.Engine.WipeKeyTraces();
         for (int i = 0; i < below.Length; i++)
             below[i] = (&marker)[i - below.Length];
     }

@@ -16,6 +16,9 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     /// <summary>Whether any SA so far has had a sender ID.</summary>
     public bool UsesSenderIds { get; private set; }
 
+    /// <summary>How many SAs' keys have been freed so far.</summary>
+    public long FreedKeys { get; private set; }
+
     /// <summary>The deadline of a cluster's <see cref="Fence"/>.</summary>
     public long FenceAt { get; set; }
 
@@ -98,6 +101,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     public override void Free(Entry* entry)
     {
         var sa = (Sa*)entry;
+        FreedKeys++;
         offloads.Detach(sa);
         Memberships.Release(sa->Membership);
         if (Paced.Release(sa))

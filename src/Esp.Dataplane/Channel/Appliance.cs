@@ -69,6 +69,13 @@ internal sealed class Appliance : IDisposable
         _workers = new(_spec, Gateway, Io, _cores);
     }
 
+    /// <summary>Wipes what the work with keys has left on this thread, and on the workers if an SA has gone.</summary>
+    public void WipeKeyTraces()
+    {
+        _workers?.WipeFreedKeys();
+        NativeCrypto.WipeThread();
+    }
+
     public void Maintain(long now)
     {
         // Each failure allocates, so a broken disk is tried less often.

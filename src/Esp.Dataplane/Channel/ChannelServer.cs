@@ -125,6 +125,7 @@ internal sealed unsafe partial class ChannelServer : IDisposable
         bool isWhole = TryRead(client, body);
         ReplyStatus status = isWhole ? _requests.Handle(header, body) : ReplyStatus.Failed;
         body.Clear();
+        _requests.Appliance?.WipeKeyTraces();
         if (memory != _body)
             Libc.Unmap(memory, (nuint)header.Length);
         if (isWhole)

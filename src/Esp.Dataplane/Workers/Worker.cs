@@ -8,10 +8,14 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
     private readonly Pipeline _pipeline = gateway.Pipelines[index];
     private readonly Mbuf** _frames = (Mbuf**)gateway.Heap.Allocate<nint>(Burst.Size);
     private volatile bool _isStopping;
+    private volatile bool _hasStaleKeys;
 
     protected Burst* OwnBurst => _pipeline.OwnBurst;
 
     public void Stop() => _isStopping = true;
+
+    /// <summary>After its next poll, the worker wipes what its ciphers have left of keys. For any thread.</summary>
+    public void WipeKeyTraces() => _hasStaleKeys = true;
 
     public void Run()
     {
@@ -36,6 +40,12 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
                 KeepHouse(housekeeper, now);
             if (_pipeline.Auditor.HasBacklog)
                 _pipeline.Auditor.Flush(now);
+            if (_hasStaleKeys)
+            {
+                // The flag falls first, so that a request which comes during the wipe gets another.
+                _hasStaleKeys = false;
+                _pipeline.Engine.WipeKeyTraces();
+            }
             backoff.After(isBusy, now, housekeeper?.NextDue ?? Clock.Never);
         }
         Drain();

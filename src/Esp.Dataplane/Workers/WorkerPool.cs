@@ -5,9 +5,12 @@ internal sealed unsafe class WorkerPool : IDisposable
 {
     private readonly Worker[] _workers;
     private readonly Thread[] _threads;
+    private readonly SaTable _sas;
+    private long _wipedKeys;
 
     public WorkerPool(in GatewaySpec spec, Gateway gateway, DpdkIo io, Cores cores)
     {
+        _sas = gateway.Sas;
         Lane* lanes = gateway.Heap.Allocate<Lane>(io.Queues);
         for (int queue = 0; queue < io.Queues; queue++)
             lanes[queue].Queue = queue;
@@ -32,6 +35,16 @@ internal sealed unsafe class WorkerPool : IDisposable
         { Name = $"esp-worker-{index}" })];
         foreach (Thread thread in _threads)
             thread.Start();
+    }
+
+    /// <summary>If keys have been freed since the last call, each worker wipes its traces of them.</summary>
+    public void WipeFreedKeys()
+    {
+        if (_sas.FreedKeys == _wipedKeys)
+            return;
+        _wipedKeys = _sas.FreedKeys;
+        foreach (Worker worker in _workers)
+            worker.WipeKeyTraces();
     }
 
     public void Dispose()
