@@ -34,16 +34,23 @@ class SimulatedCard:
         return next(int(port["core"][name]) for port in self.site.api.get("ports")["items"] if port["name"] == "wan")
 
     def write(self, register: int, value: int) -> None:
-        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as registers:
-            registers.connect(str(self.socket))
-            registers.send(struct.pack("<3I", ord("W"), register, value))
-            # A read completes after the write.
-            registers.send(struct.pack("<2I", ord("R"), register))
-            registers.recv(4)
+        self._tell(struct.pack("<3I", ord("W"), register, value))
+
+    def bypass_core(self, is_bypassing: bool = True) -> None:
+        """Leads the port's frames round the core, while the registers answer as before."""
+        self._tell(struct.pack("<2I", ord("B"), is_bypassing))
 
     def reset(self) -> None:
         """Wipes the core, behind its driver's back."""
         self.write(0x18, 5 << 28)
+
+    def _tell(self, message: bytes) -> None:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as registers:
+            registers.connect(str(self.socket))
+            registers.send(message)
+            # A read completes after all earlier messages.
+            registers.send(struct.pack("<2I", ord("R"), 0))
+            registers.recv(4)
 
     def _is_ready(self) -> bool:
         if self.process.popen.poll() is not None:

@@ -85,6 +85,8 @@ bool Bus::answer(Core &core, int client)
     } else if (kind == 'R' && size == 8) {
         value = core.read(offset);
         return ::send(client, &value, sizeof value, MSG_NOSIGNAL | MSG_DONTWAIT) > 0;
+    } else if (kind == 'B' && size == 8) {
+        is_bypassing = offset != 0;
     } else if ((kind == 'O' || kind == 'I') && size > 4) {
         frame_client = client;
         core.send(kind == 'O' ? OUTBOUND : INBOUND, Bytes(message.begin() + 4, message.begin() + size));

@@ -25,7 +25,7 @@ void move_frames(Core &core, const Bus &bus, const Ports &ports, Lane lane)
     const std::unique_ptr<Port> &exit = ports[1 - lane];
     Bytes frame;
     while (entrance && core.waiting(lane) < BACKLOG && entrance->receive(frame)) {
-        core.send(lane, frame);
+        bus.bypasses_core() ? exit->send(frame) : core.send(lane, frame);
     }
     while (core.receive(lane, frame)) {
         exit ? exit->send(frame) : bus.send(lane, frame);

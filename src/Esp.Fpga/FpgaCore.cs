@@ -144,6 +144,9 @@ internal sealed class FpgaCore : IDisposable
         Counter(0), Counter(1), Counter(2), Counter(3), Counter(4),
         Counter(5), Counter(6), Counter(7), Counter(8), Counter(9));
 
+    /// <summary>The marked frames that the outbound lane has sealed or dropped, modulo 2^32.</summary>
+    public uint CountMarkedFrames() => LowHalf(0) + LowHalf(2) + LowHalf(3) + LowHalf(4);
+
     /// <summary>
     /// Seals and opens frames through the registers, with random keys, and returns what went wrong or null. It needs no
     /// link and sends nothing. Each round takes the next free slots, so <see cref="CoreInfo.Slots"/> rounds try all.
@@ -173,7 +176,9 @@ internal sealed class FpgaCore : IDisposable
 
     private Slots SlotsOf(Direction direction) => direction == Direction.In ? _inbound : _outbound;
 
+    private uint LowHalf(int counter) => _registers.Read(Register.Counters + (8 * counter));
+
     /// <summary>Reading the low half latches the high one.</summary>
-    private ulong Counter(int number) => _registers.Read(Register.Counters + (8 * number))
-        | ((ulong)_registers.Read(Register.Counters + (8 * number) + 4) << 32);
+    private ulong Counter(int number) =>
+        LowHalf(number) | ((ulong)_registers.Read(Register.Counters + (8 * number) + 4) << 32);
 }

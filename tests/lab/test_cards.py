@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from contextlib import closing
 
 import peer
 import pytest
@@ -11,8 +12,10 @@ from paths import DEVICES, NICS, Path
 from lab.cards import StandIn
 from lab.gateway import ESP
 from lab.hosts import Lab
-from lab.sas import inbound, new_sa, outbound
-from lab.waiting import wait_until
+from lab.sas import inbound, new_sa, outbound, protect
+from lab.waiting import PATIENCE, wait_until
+
+NO_CORE = "port wan: its frames do not pass the FPGA core"
 
 
 @pytest.fixture(scope="module", params=NICS)
@@ -156,6 +159,52 @@ def test_a_core_in_use_is_spared_the_self_test_and_its_loss_is_reported(lab):
         path.lan.send(path.request())
 
         path.expect_complaint("port wan: the FPGA core does not answer")
+
+
+def test_a_port_whose_frames_pass_no_core_is_refused_before_anything_secret_is_sent(lab):
+    path = Path(lab, "fpga")
+    path.gateway.config |= {"sas": [outbound(new_sa(path.site.wan[4], peer.ADDRESS[4]))],
+                            "policies": [protect(path.site.networks, peer.NETWORKS)]}
+    path.card.bypass_core()
+    lan = peer.Cable(path.site.host, "eth0", path.gateway.port("lan"))
+    wan = peer.Cable(path.site.wire, "west", path.gateway.port("wan"))
+
+    with closing(lan), closing(wan):
+        process, request = path.gateway.launch(), path.request()
+
+        def has_ended():
+            lan.send(request)
+            return process.popen.poll() is not None or wan.has_carried(peer.SECRET)
+
+        wait_until("the gateway has ended", has_ended, 3 * PATIENCE)
+        assert not wan.has_carried(peer.SECRET)
+    assert process.wait() == 1 and f"esp: {NO_CORE}" in process.output()
+    status, output = self_test(path, "--force")
+    assert status == 1 and NO_CORE in output
+
+
+def test_a_core_that_stops_counting_its_frames_gets_no_more_of_them(lab):
+    path = Path(lab, "fpga")
+    path.gateway.start()
+    [first] = path.gateway.dataplane_ids()
+
+    with path.in_use(is_shared=False):
+        out, _ = path.connect()
+        assert path.card.count("dropped") == 0
+        path.card.bypass_core()
+
+        # This packet is beyond help: the host cannot know of the fault until the core has failed to count it.
+        path.lan.send(path.request(payload=b"the first to go astray"))
+        wait_until("the host ciphers", lambda: "does not count" in path.gateway.sa_status(out).get("fallback", ""))
+        path.check_out(out, [path.request()], 2)
+        path.expect_complaint("port wan: the FPGA core does not count the frames that it is given")
+        wait_until("the dataplane has ended", lambda: first not in path.gateway.host.process_ids())
+        path.expect_complaint(NO_CORE)
+
+        path.card.bypass_core(False)
+        path.gateway.wait_until_healthy()
+        path.check_out(out, [path.request()], path.gateway.sa_status(out)["lastSequence"] + 1)
+        assert path.card.count("sealed") == 1
 
 
 def test_the_self_test_can_be_forced_on_a_core_that_a_crash_has_left(lab):

@@ -125,7 +125,7 @@ internal sealed class Appliance : IDisposable
             Device device = Io.Devices[port];
             Io.SetCard(port, device.Spec.Offload switch
             {
-                PortOffload.Fpga => new FpgaCard(device.Spec, port, gateway),
+                PortOffload.Fpga => new FpgaCard(device, port, Io.Queues, gateway),
                 PortOffload.Inline => new InlineNic(device, port, Io.Queues, gateway),
                 _ => null,
             });

@@ -6,9 +6,17 @@ namespace Esp.Dataplane;
 internal sealed unsafe class FpgaCard : InlineCard
 {
     private const long CheckInterval = Clock.Second;
+    private const string Silent = "the FPGA core does not count the frames that it is given";
 
     private readonly FpgaCore _core;
     private readonly string _label;
+    private readonly CoreWatch _watch = new();
+
+    /// <summary>Counts the marked frames, by worker.</summary>
+    private readonly RingWatch _marked;
+
+    /// <summary>The frames of <see cref="CorePathTest"/> and of earlier drivers, which are not the gateway's.</summary>
+    private readonly ulong _malformedAtStart;
 
     /// <summary>
     /// For each inbound slot: a handle and a number that the core's guess of the high half must start from.
@@ -17,24 +25,39 @@ internal sealed unsafe class FpgaCard : InlineCard
     private volatile bool _hasLag;
     private long _nextCheck;
 
-    public FpgaCard(in PortSpec spec, int port, Gateway gateway)
-        : base($"fpga {spec.Name.ToString()}", port, gateway.Ports)
+    /// <summary>Starts the port, to see that its frames pass the core.</summary>
+    public FpgaCard(Device device, int port, int queues, Gateway gateway)
+        : base($"fpga {device.Spec.Name.ToString()}", port, gateway.Ports)
     {
+        PortSpec spec = device.Spec;
         _label = $"port {spec.Name.ToString()}";
         try
         {
             _core = new(Registers.Open(spec.Registers.ToString()));
+            if (Fault(device, queues, gateway.Io) is { } fault)
+            {
+                _core.Dispose();
+                throw new DataplaneException($"{_label}: {fault}");
+            }
+            _malformedAtStart = _core.ReadCounters().Malformed;
+            _watch.Start(_core.CountMarkedFrames());
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException)
         {
             throw new DataplaneException($"{_label}: the FPGA core cannot be used: {error.Message}");
         }
-        if (spec.Mtu + Core.Port.MaxHeaderLength > _core.Info.MaxFrame)
-            throw new DataplaneException($"{_label}: the FPGA core's frames are at most {_core.Info.MaxFrame} bytes");
         _lags = gateway.Heap.Allocate<Lag>(_core.Info.Slots);
+        _marked = new(gateway.Heap, GatewaySpec.MaxCores);
     }
 
-    public CoreCounters Counters => _core.ReadCounters();
+    public CoreCounters Counters
+    {
+        get
+        {
+            CoreCounters all = _core.ReadCounters();
+            return all with { Malformed = all.Malformed - Math.Min(all.Malformed, _malformedAtStart) };
+        }
+    }
 
     private string LostCore => $"{_label}: the FPGA core was reset, or another driver has taken it";
 
@@ -77,8 +100,11 @@ internal sealed unsafe class FpgaCard : InlineCard
         }
     }
 
+    public override string? WhyGivenUp(ulong handle) =>
+        _watch.IsInDoubt && SlotOf(handle).Direction == Direction.Out ? Silent : null;
+
     public override DeviceQueue CreateQueue(Pipeline pipeline, int worker) =>
-        new Queue(this, pipeline.Gateway.Ports[Port]);
+        new Queue(this, pipeline.Gateway.Ports[Port], worker);
 
     public override void Receive(int queue, Mbuf** frames, int count)
     {
@@ -112,6 +138,9 @@ internal sealed unsafe class FpgaCard : InlineCard
             _nextCheck = now >= _nextCheck ? now + CheckInterval : _nextCheck;
             if (_hasLag)
                 CatchUp();
+            _watch.Check(_core.CountMarkedFrames(), _marked.Total);
+            if (_watch.IsLost)
+                throw new DeviceLostException($"{_label}: {Silent}");
         }
         catch (IOException error)
         {
@@ -131,6 +160,16 @@ internal sealed unsafe class FpgaCard : InlineCard
     private static CoreSlot SlotOf(ulong handle) =>
         new((Direction)(byte)(handle >> 16), (ushort)handle, (uint)(handle >> 32));
 
+    private string? Fault(Device device, int queues, PacketIo io)
+    {
+        if (device.Spec.Mtu + Core.Port.MaxHeaderLength > _core.Info.MaxFrame)
+            return $"the FPGA core's frames are at most {_core.Info.MaxFrame} bytes";
+        device.Start();
+        return CorePathTest.Passes(_core, io, Port, queues) ? null
+            : "its frames do not pass the FPGA core, and would leave in the clear; use the function of the card that"
+            + " has the core, or take \"offload\" away";
+    }
+
     private void CatchUp()
     {
         _hasLag = false;
@@ -147,12 +186,13 @@ internal sealed unsafe class FpgaCard : InlineCard
         public ulong Handle, Top;
     }
 
-    private sealed class Queue(FpgaCard card, Port* port) : DeviceQueue
+    private sealed class Queue(FpgaCard card, Port* port, int worker) : DeviceQueue
     {
         public override bool TrySeal(in DeviceJob job, int exit)
         {
-            if (exit != port->Index || !IsPlainFrame(job, port))
+            if (exit != port->Index || !IsPlainFrame(job, port) || card._watch.IsInDoubt)
                 return false;
+            card._marked.Count(worker, 1);
             uint high = job.Sa->Has(SaTraits.Esn) ? job.Job->SequenceHigh : 0;
             byte* marked = Marks.AddSeal(job.Buffer->Data, SlotOf(job.Handle), high);
             job.Buffer->SetData(marked, job.Buffer->DataLength + Marks.Size);

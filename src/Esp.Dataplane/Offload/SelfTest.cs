@@ -7,7 +7,7 @@ using Esp.Fpga;
 
 namespace Esp.Dataplane;
 
-/// <summary>For <c>esp offload self-test</c>: tries one device, with random keys, and sends nothing.</summary>
+/// <summary>For <c>esp offload self-test</c>: tries one device, with random keys, and sends no traffic.</summary>
 internal static unsafe class SelfTest
 {
     /// <summary>Says what was checked. A failure is a <see cref="DataplaneException"/>.</summary>
@@ -17,13 +17,17 @@ internal static unsafe class SelfTest
     {
         GatewaySpec spec = MemoryMarshal.Read<GatewaySpec>(configuration);
         PortSpec port = MemoryMarshal.Read<PortSpec>(configuration[Unsafe.SizeOf<GatewaySpec>()..]);
-        if (port.Offload == PortOffload.Fpga)
-            return TryCore(port.Registers.ToString(), isForced);
+        string? core = port.Offload == PortOffload.Fpga ? TryCore(port.Registers.ToString(), isForced) : null;
         using DpdkIo io = new(spec, [port]);
         using Gateway gateway = new([io.Devices[0].Spec], 1, CipherSuite.Create(CryptoChoice.Auto), io, new(),
-            devices: made => port.Offload == PortOffload.Inline
-                ? [new InlineNic(io.Devices[0], 0, io.Queues, made)]
-                : [new LookasideDevice(io.CryptoDevices[0], 1)]);
+            devices: made => port.Offload switch
+            {
+                PortOffload.Fpga => [new FpgaCard(io.Devices[0], 0, io.Queues, made)],
+                PortOffload.Inline => [new InlineNic(io.Devices[0], 0, io.Queues, made)],
+                _ => [new LookasideDevice(io.CryptoDevices[0], 1)],
+            });
+        if (core is not null)
+            return $"{core}, and the port's frames pass it";
         List<string> taken = [];
         uint spi = 0x100;
         foreach ((string name, KeyMaterial keys) in Suites())
