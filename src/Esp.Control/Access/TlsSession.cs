@@ -30,7 +30,7 @@ internal sealed class TlsSession(TrustFiles files, string? address)
             AllowTlsResume = false,
             AllowRenegotiation = false,
             CertificateChainPolicy = TlsIdentity.OfflinePolicy(),
-            // The system's own verdict plays no part: it knows neither the anchors nor the resources.
+            // The verdict that comes with the call was reached without the anchors, so it plays no part.
             RemoteCertificateValidationCallback = (_, leaf, chain, _) =>
             {
                 string? fault = session.Take(leaf, chain) ?? session.Judge().Fault;
@@ -54,6 +54,8 @@ internal sealed class TlsSession(TrustFiles files, string? address)
                     ? Verdict.No("the gateway cannot read its authorities or revocation lists")
                     : PathValidator.Validate(
                         _chain[0], _chain[1..], trust.Anchors, trust.Crls, now, CertificateUse.TlsClient);
+                if (verdict.IsValid && PlatformChain.Fault(verdict.Holder.Path, now) is { } fault)
+                    verdict = Verdict.No(fault);
                 _verdict = (trust, now.ToUnixTimeSeconds(), verdict.Holder is { } holder ? Admit(holder) : null,
                     verdict.Reason);
             }
