@@ -47,10 +47,13 @@ internal sealed class PolicyPairing(XfrmDatabase database)
             [.. pairs.OrderBy(pair => pair.Origin.Priority).ThenByDescending(pair => Strictness(pair.Action))];
         XfrmPolicy[] forwarding = [.. database.Policies.Where(policy => policy.Direction == XfrmDirection.Forward)];
         XfrmPolicy[] blocks = Array.FindAll(forwarding, policy => policy.Blocks);
+        ILookup<int, int> overlaps = Overlaps.Among([.. sorted.Select(pair => pair.Traffic)], database);
+        XfrmPolicy[] passes =
+            Array.FindAll(forwarding, policy => policy is { Action: PolicyAction.Bypass, Obstacle: null });
         List<PolicyPair> ordered = [];
         foreach ((int index, PolicyPair pair) in sorted.Index())
         {
-            foreach (PolicyPair later in sorted.AsSpan(index + 1))
+            foreach (PolicyPair later in overlaps[index].Select(place => sorted[place]))
             {
                 if ((later.Action, later.Connection) == (pair.Action, pair.Connection)
                     || pair.Traffic.Overlap(later.Traffic) is not { } both)
@@ -67,12 +70,12 @@ internal sealed class PolicyPairing(XfrmDatabase database)
             }
             foreach (XfrmPolicy block in pair.Action == PolicyAction.Discard ? [] : blocks)
             {
-                if (block.Selector.Overlap(pair.Traffic) is { } both && !forwarding.Any(other => other.Obstacle is null
-                    && other.Action == PolicyAction.Bypass && other.Priority < block.Priority
-                    && other.Selector.Covers(both)))
-                {
+                database.Charge(1);
+                if (block.Selector.Overlap(pair.Traffic) is not { } both)
+                    continue;
+                database.Charge(passes.Length);
+                if (!passes.Any(other => other.Priority < block.Priority && other.Selector.Covers(both)))
                     Exclude(both, $"the policy at {block.Place} keeps Linux from forwarding it");
-                }
             }
             ordered.Add(pair);
 

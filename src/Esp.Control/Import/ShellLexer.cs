@@ -12,10 +12,15 @@ internal sealed record ShellCommand(XfrmPlace Place, List<string> Words, bool Is
 internal sealed partial class ShellLexer(string text, string file)
 {
     private const char Unknown = '\0';
+
+    /// <summary>Variables made of each other can double with each line, so what they fill in has a bound.</summary>
+    private const int FreeCharacters = 1 << 20, CharactersPerCharacter = 16;
+
     private readonly Dictionary<string, string> _variables = [];
     private readonly StringBuilder _word = new();
     private List<string> _words = [];
-    private bool _inWord;
+    private bool _inWord, _isAssignment;
+    private long _filledIn;
     private int _at, _line = 1, _counted;
 
     public IEnumerable<ShellCommand> Commands()
@@ -45,10 +50,12 @@ internal sealed partial class ShellLexer(string text, string file)
                 throw Place.Failure($"esp cannot follow a here-document; {XfrmScript.Advice}");
             if (Skip(Redirection(), onlyBetweenWords: true))
                 continue;
+            if (!_inWord)
+                _isAssignment = AssignedName().IsMatch(text, _at);
             if (text[_at] is '\'' or '"')
                 ReadQuoted(text[_at++]);
             else if (text[_at] is '$' or '`')
-                Append(ReadExpansion(), splits: !IsAssignment());
+                Append(ReadExpansion(), splits: !_isAssignment);
             else if (text[_at] == '\\' && _at + 1 < text.Length)
                 Append(text[(_at += 2) - 1].ToString(), splits: false);
             else
@@ -79,8 +86,15 @@ internal sealed partial class ShellLexer(string text, string file)
     private string ReadExpansion()
     {
         Match match = Expansion().Match(text, _at);
+
+        // Each further one would search the rest of the text again.
+        if (match.Length == 1 && text.AsSpan(_at).StartsWith("${"))
+            throw Place.Failure("a \"${\" is not closed");
         _at += match.Length;
-        return _variables.GetValueOrDefault(match.Groups["name"].Value, $"{Unknown}");
+        string value = _variables.GetValueOrDefault(match.Groups["name"].Value, $"{Unknown}");
+        return (_filledIn += value.Length) <= FreeCharacters + ((long)CharactersPerCharacter * _at)
+            ? value
+            : throw Place.Failure($"its variables grow to more than {CharactersPerCharacter} times the script's size");
     }
 
     private void Append(string characters, bool splits)
@@ -108,8 +122,6 @@ internal sealed partial class ShellLexer(string text, string file)
         return length > 0;
     }
 
-    private bool IsAssignment() => Assignment().IsMatch(_word.ToString());
-
     private bool TryAssign()
     {
         Match[] assignments =
@@ -124,6 +136,9 @@ internal sealed partial class ShellLexer(string text, string file)
     [GeneratedRegex(@"^([A-Za-z_]\w*)=(.*)$", RegexOptions.Singleline)]
     private static partial Regex Assignment();
 
+    [GeneratedRegex(@"\G[A-Za-z_]\w*=")]
+    private static partial Regex AssignedName();
+
     [GeneratedRegex(@"\G#.*")]
     private static partial Regex Comment();
 
@@ -133,6 +148,6 @@ internal sealed partial class ShellLexer(string text, string file)
     [GeneratedRegex(@"\G\d?>>?[ \t]*&?[^\s;&|]+")]
     private static partial Regex Redirection();
 
-    [GeneratedRegex(@"\G(\$(?<name>\w+)|\$\{(?<name>\w+)\}|\$\{[^}]*\}|\$\(([^()]|\([^()]*\))*\)|`[^`]*`|.)")]
+    [GeneratedRegex(@"\G(\$(?<name>\w+)|\$\{(?<name>\w+)\}|\$\{[^}]*\}|\$\((?>[^()]+|\([^()]*\))*\)|`[^`]*`|.)")]
     private static partial Regex Expansion();
 }

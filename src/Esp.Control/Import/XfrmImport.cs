@@ -11,12 +11,15 @@ internal sealed class XfrmImport
     private readonly XfrmDatabase _database;
     private readonly ImportOptions _options;
     private readonly Dictionary<XfrmState, Tie> _ties = [];
+    private readonly TemplateMatcher _templates;
+    private HashSet<XfrmState>? _narrowStates;
     private int _connections;
 
     /// <param name="files">Listings or scripts.</param>
     public XfrmImport(IEnumerable<(string Name, byte[] Bytes)> files, ImportOptions options)
     {
         (_database, _options) = (Read(files), options);
+        _templates = new TemplateMatcher(_database);
         var pairing = new PolicyPairing(_database);
         List<PolicyPair> pairs = pairing.Pairs();
 
@@ -82,24 +85,7 @@ internal sealed class XfrmImport
     }
 
     private XfrmState[] StatesOf(XfrmPolicy? policy) => !Protects(policy) ? []
-        : [.. _database.States.Where(state => Serves(state.Identity, policy!) && Obstacle(state) is null
-            && state.Covers(policy!.Selector))];
-
-    // As the kernel's xfrm_state_find and xfrm_state_ok: only an inbound template can leave the reqid open.
-    private static bool Serves(XfrmIdentity state, XfrmPolicy policy)
-    {
-        XfrmIdentity wanted = policy.Templates[0];
-        bool isInbound = policy.Direction != XfrmDirection.Out;
-        if ((wanted.RequestId != state.RequestId && !(isInbound && wanted.RequestId == 0))
-            || (wanted.Spi != 0 && wanted.Spi != state.Spi) || wanted.Mode != state.Mode)
-        {
-            return false;
-        }
-        return wanted.Mode == "transport"
-            ? policy.Selector.Destination.Address == state.Destination
-                && (state.Source.IsUnspecified || policy.Selector.Source.Address == state.Source)
-            : wanted.Destination == state.Destination && (wanted.Source.IsUnspecified || wanted.Source == state.Source);
-    }
+        : [.. _templates.StatesFor(policy!).Where(state => Obstacle(state) is null && state.Covers(policy!.Selector))];
 
     private static string? Obstacle(XfrmState state) => state.Obstacle ?? state.Identity switch
     {
@@ -112,8 +98,9 @@ internal sealed class XfrmImport
     {
         if (_ties.TryGetValue(state, out Tie? tie))
             return translator.Translate(state, tie.Connection, tie.Sent.Contains(state));
-        bool isNarrow = _database.Policies.Exists(policy => Protects(policy) && Serves(state.Identity, policy)
-            && !state.Covers(policy.Selector));
+        _narrowStates ??= [.. _database.Policies.Where(Protects)
+            .SelectMany(policy => _templates.StatesFor(policy).Where(each => !each.Covers(policy.Selector)))];
+        bool isNarrow = _narrowStates.Contains(state);
         _database.LeaveOut(state, Obstacle(state)
             ?? (isNarrow ? "it is for less traffic than its policy, by its \"sel\" or for lack of \"flag af-unspec\""
             : _database.Policies.Count == 0 ? "only a policy tells its direction; import \"ip xfrm policy\" with it"

@@ -5,6 +5,8 @@ namespace Esp.Control;
 /// <summary>Reads what <c>ip xfrm state</c> and <c>ip xfrm policy</c> print, by putting it as commands would.</summary>
 internal static class XfrmListing
 {
+    private const string Stray = "passed over: it is part of no state or policy";
+
     private static readonly Regex Start = new(@"^src \S+ dst \S+"), Prompt = new(@"^(\[.*\]|\S*)[#$](\s|$)|^#");
 
     /// <summary>Applied to each line, in this order.</summary>
@@ -49,7 +51,7 @@ internal static class XfrmListing
             if (records.Count > 0)
                 records[^1].Lines.Add(line);
             else if (!Regex.IsMatch(line, @"^(Default policies:|(in|fwd|out): )"))
-                database.Notes.Add(new(file, place.Line, false, "passed over: it is part of no state or policy"));
+                database.Note(new ImportNote(file, place.Line, false, Stray));
         }
 
         // The kernel lists the newest first.

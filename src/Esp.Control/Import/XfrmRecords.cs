@@ -99,18 +99,41 @@ internal sealed record ImportNote(string? File, int? Line, bool LeftOut, string 
 /// <summary>All that the input files hold, oldest first, and what is to be said about it.</summary>
 internal sealed class XfrmDatabase
 {
-    public List<XfrmState> States { get; } = [];
+    // Records that all bear on each other cost the square of their number, in comparisons and in notes.
+    private const int FreeComparisons = 5_000_000, ComparisonsPerRecord = 100, FreeNotes = 50_000, NotesPerRecord = 10;
 
-    public List<XfrmPolicy> Policies { get; } = [];
+    private readonly List<ImportNote> _notes = [];
+    private long _comparisons;
 
-    public List<ImportNote> Notes { get; } = [];
+    public XfrmTable<XfrmState> States { get; } =
+        new(state => (state.Identity.Spi, state.Identity.Destination, state.Identity.Protocol));
 
-    public void Note(string detail) => Notes.Add(new ImportNote(null, null, false, detail));
+    public XfrmTable<XfrmPolicy> Policies { get; } = new(policy => (policy.Direction, policy.Selector));
+
+    public IReadOnlyList<ImportNote> Notes => _notes;
+
+    private long Records => States.Count + Policies.Count;
+
+    /// <summary>Call before one record is compared with so many others.</summary>
+    public void Charge(int comparisons)
+    {
+        if ((_comparisons += comparisons) > FreeComparisons + (ComparisonsPerRecord * Records))
+            throw new FailureException("too many of the policies and states overlap; import them in parts");
+    }
+
+    public void Note(ImportNote note)
+    {
+        _notes.Add(note);
+        if (_notes.Count > FreeNotes + (NotesPerRecord * Records))
+            throw new FailureException($"there are too many remarks to go on; the last is: {note}");
+    }
+
+    public void Note(string detail) => Note(new ImportNote(null, null, false, detail));
 
     public void Note(XfrmRecord about, string detail) => Add(about, false, detail);
 
     public void LeaveOut(XfrmRecord about, string detail) => Add(about, true, detail);
 
     private void Add(XfrmRecord about, bool leftOut, string detail) =>
-        Notes.Add(new ImportNote(about.Place.File, about.Place.Line, leftOut, $"{about}: {detail}"));
+        Note(new ImportNote(about.Place.File, about.Place.Line, leftOut, $"{about}: {detail}"));
 }

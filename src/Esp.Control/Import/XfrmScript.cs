@@ -38,8 +38,8 @@ internal static class XfrmScript
         }
         if (others.Count > 0)
         {
-            database.Notes.Add(new(file, others[0], false, "commands other than ip xfrm, such as routes and firewall"
-                + $" rules, are not carried over: line {string.Join(", ", others.Distinct())}"));
+            database.Note(new ImportNote(file, others[0], false, "commands other than ip xfrm, such as routes and"
+                + $" firewall rules, are not carried over: line {string.Join(", ", others.Distinct())}"));
         }
     }
 
@@ -58,14 +58,12 @@ internal static class XfrmScript
             if (isState)
             {
                 XfrmState state = XfrmGrammar.State(arguments);
-                if (replaces && database.States.Exists(old => IsSame(old, state)))
+                if (replaces && database.States.HasKeyOf(state))
                     throw command.Place.Failure($"an update changes only some parts of a state; {Advice}");
-                Add(database.States, state, old => IsSame(old, state), replaces, database);
+                Add(database.States, state, replaces, database);
                 return;
             }
-            XfrmPolicy policy = XfrmGrammar.Policy(arguments, version);
-            Add(database.Policies, policy, old => old.Direction == policy.Direction && old.Selector == policy.Selector,
-                replaces, database);
+            Add(database.Policies, XfrmGrammar.Policy(arguments, version), replaces, database);
         }
         else if ((Abbreviates(verb, "flush") || verb == "deleteall") && arguments.Peek is null)
         {
@@ -81,14 +79,10 @@ internal static class XfrmScript
         }
     }
 
-    private static bool IsSame(XfrmState one, XfrmState other) => one.Identity.Spi == other.Identity.Spi
-        && one.Identity.Destination == other.Identity.Destination && one.Identity.Protocol == other.Identity.Protocol;
-
-    private static void Add<T>(List<T> records, T record, Predicate<T> isSame, bool replaces, XfrmDatabase database)
+    private static void Add<T>(XfrmTable<T> records, T record, bool replaces, XfrmDatabase database)
         where T : XfrmRecord
     {
-        // A mark, or whatever else is an obstacle, may tell the two apart.
-        T? old = record.Obstacle is null ? records.Find(other => isSame(other) && other.Obstacle is null) : null;
+        T? old = records.FindSame(record);
         if (old is not null && !replaces)
         {
             database.Note(record, $"passed over, as Linux refuses to add it after line {old.Place.Line}");

@@ -35,7 +35,7 @@ internal static class Addresses
 
     public static Mac? Mac(this Field field)
     {
-        string digits = string.Concat(field.Token().Split(':', '-', '.'));
+        string digits = field.Token().Replace(":", "").Replace("-", "").Replace(".", "");
         if (digits is ['0', 'x' or 'X', ..])
             digits = digits[2..];
         if (digits.Length != 12 || !digits.All(char.IsAsciiHexDigit))

@@ -44,6 +44,9 @@ internal sealed class Document : IDisposable
     /// <summary>Counts also those beyond <see cref="MaxListedProblems"/>.</summary>
     public int ProblemCount { get; private set; }
 
+    /// <summary>Whether the next problem will only be counted, so that no work should go into its wording.</summary>
+    public bool IsListFull => ProblemCount >= MaxListedProblems;
+
     public IReadOnlyList<Problem> Problems => [.. _problems.OrderBy(problem => problem.Line)];
 
     public void Report(string path, int offset, string cause)
@@ -51,6 +54,9 @@ internal sealed class Document : IDisposable
         if (++ProblemCount <= MaxListedProblems)
             _problems.Add(new Problem(path, Text[..offset].Count((byte)'\n') + 1, cause));
     }
+
+    /// <summary>Counts a problem once the list is full.</summary>
+    public void CountUnlisted() => ProblemCount++;
 
     public void Dispose() => CryptographicOperations.ZeroMemory(_text.Span);
 

@@ -52,7 +52,7 @@ internal sealed class Field
     /// <summary>The members of an object that may have only these <paramref name="names"/>.</summary>
     public Members Object(params string[] names) => new(this, names);
 
-    public List<Field> List(int most = int.MaxValue)
+    public List<Field> List(int most = Configuration.MaxEntries)
     {
         List<Field> items = [];
         if (Kind != JsonTokenType.StartArray)

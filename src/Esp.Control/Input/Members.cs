@@ -31,6 +31,8 @@ internal sealed class Members
             reader.Read();
             if (index < 0 && name.SequenceEqual("$schema"u8) && value == value.Document.Root)
                 _ = value.Member("$schema", ref reader).String(LongText.MaxBytes); // For editors alone.
+            else if (index < 0 && value.Document.IsListFull)
+                SkipUnknown(ref reader);
             else if (index < 0)
                 _explained |= RefuseUnknown(Encoding.UTF8.GetString(name), ref reader);
             else if (_values[index] is null)
@@ -68,6 +70,12 @@ internal sealed class Members
                 return i;
         }
         return -1;
+    }
+
+    private void SkipUnknown(ref Utf8JsonReader reader)
+    {
+        _object.Document.CountUnlisted();
+        reader.Skip();
     }
 
     private ulong RefuseUnknown(string name, ref Utf8JsonReader reader)

@@ -33,7 +33,8 @@ internal sealed class Vocabulary<T>(params string[] names) : JsonConverter<T>, I
             if (names[i].Equals(word, StringComparison.OrdinalIgnoreCase))
                 return _values[i];
         }
-        string hint = Spelling.Nearest(word, names) is { } nearest ? $"; did you mean \"{nearest}\"?" : "";
+        string? nearest = field.Document.IsListFull ? null : Spelling.Nearest(word, names);
+        string hint = nearest is null ? "" : $"; did you mean \"{nearest}\"?";
         return field.Refuse<T>($"must be one of {string.Join(", ", names)}{hint}");
     }
 
