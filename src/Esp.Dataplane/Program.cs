@@ -4,6 +4,7 @@ using Esp.Dataplane;
 
 [module: SkipLocalsInit]
 
+EscapingWriter.GuardConsole(args);
 if (args is not (["--socket" or "--serve", _] or ["--self-test" or "--forced-self-test"]))
 {
     Console.Error.WriteLine("usage: esp-dataplane --socket PATH\nThis is the packet path of esp; `esp run` starts it.");

@@ -1,6 +1,6 @@
 using System.Formats.Asn1;
-using System.Globalization;
 using System.Text;
+using Esp.Model;
 
 namespace Esp.Certificates;
 
@@ -53,11 +53,7 @@ internal sealed class DistinguishedName
         _attributes.Where(each => each.Type == RoleAttribute).Select(each => each.Value);
 
     /// <summary>Spells out what could steer a terminal, or pass for the start of another attribute.</summary>
-    public static string Escape(string text) => string.Concat(text.EnumerateRunes().Select(rune =>
-        Rune.GetUnicodeCategory(rune) is UnicodeCategory.Control or UnicodeCategory.Format
-            or UnicodeCategory.LineSeparator or UnicodeCategory.ParagraphSeparator ? $"\\u{rune.Value:x4}"
-        : rune.Value is ',' or '\\' ? $"\\{rune}"
-        : rune.ToString()));
+    public static string Escape(string text) => VisibleText.Escape(text.Replace(@"\", @"\\").Replace(",", @"\,"));
 
     /// <summary>RFC 5280 7.1: neither the case nor the type of string matters.</summary>
     public bool Matches(DistinguishedName other) => _text.Equals(other._text, StringComparison.OrdinalIgnoreCase);

@@ -15,13 +15,20 @@ internal sealed class Progress(Stream input) : IDisposable
         _due = Environment.TickCount64 + (_rewrites ? 250 : 5000);
         string share = input.CanSeek ? $"{100 * input.Position / Math.Max(1, input.Length)} %, " : "";
         string line = $"esp: {share}{Terminal.Counted(frames, "frame")}";
-        Console.Error.Write(_rewrites ? $"\r{line}" : $"{line}\n");
+        Draw(_rewrites ? $"\r{line}" : $"{line}\n");
         _shown = true;
     }
 
     public void Dispose()
     {
         if (_shown && _rewrites)
-            Console.Error.Write("\r\e[K");
+            Draw("\r\e[K");
+    }
+
+    /// <summary>The console's writer would escape the control characters, which here are meant.</summary>
+    private static void Draw(string text)
+    {
+        using Stream errors = Console.OpenStandardError();
+        errors.Write(System.Text.Encoding.UTF8.GetBytes(text));
     }
 }

@@ -18,6 +18,7 @@ internal static class Program
 
     private static async Task<int> Main(string[] arguments)
     {
+        EscapingWriter.GuardConsole(arguments);
         Config.Validators.Add(RefuseEmpty);
         ParseResult call = Commands().Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (call.Errors.Count > 0)

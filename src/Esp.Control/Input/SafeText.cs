@@ -1,4 +1,3 @@
-using System.Globalization;
 using System.Text.RegularExpressions;
 
 namespace Esp.Control;
@@ -15,11 +14,7 @@ internal static partial class SafeText
     public static string WithoutKeys(string message) => KeyLike().Replace(message, "(hidden)");
 
     /// <summary>For text that holds no key, such as a reply of the API.</summary>
-    public static string Escape(string text) =>
-        string.Concat(text.Select(c => IsInvisible(c) ? $"\\u{(int)c:x4}" : c.ToString()));
-
-    private static bool IsInvisible(char c) =>
-        char.IsControl(c) || char.GetUnicodeCategory(c) == UnicodeCategory.Format;
+    public static string Escape(string text) => VisibleText.Escape(text);
 
     // The shortest key, that of DES, has 16 digits.
     [GeneratedRegex("(?:[0-9a-fA-F][: ]?){16,}")]
