@@ -13,7 +13,7 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     public const int FirstPriority = 100;
 
     private const int NatTraversalPort = 4500;
-    private const string Outside = "is not within the certificate's blocks", Reserved = "is for administrators";
+    private const string Outside = TenantPorts.Outside, Reserved = "is for administrators";
 
     private static readonly Prefix[] Groups =
         [Addresses.ParsePrefix("224.0.0.0/4")!.Value, Addresses.ParsePrefix("ff00::/8")!.Value];

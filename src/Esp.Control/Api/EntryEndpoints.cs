@@ -72,6 +72,8 @@ internal sealed class EntryEndpoints(Gateway gateway)
     private static Precondition? ConditionOf(HttpRequest request) =>
         Precondition.Of(request.Headers.IfMatch, request.Headers.IfNoneMatch);
 
+    private EntryReader ReaderFor(HttpRequest request) => gateway.Reader.For(request.HttpContext.Caller().Grant);
+
     private void Map<TView>(
         RouteGroupBuilder v1, EntryKind kind, string noun, Func<List<Entry>, Task<TView[]>> describe)
     {
@@ -106,11 +108,13 @@ internal sealed class EntryEndpoints(Gateway gateway)
         group.MapPut("{id}", async (string id, HttpRequest request, [Description(ActsAs)] string? owner) =>
         {
             using Document body = await RequestBody.ReadAsync(request);
-            Entry? entry = gateway.Reader.Read(kind, body.Root!, ValidId(id));
+            Entry? entry = ReaderFor(request).Read(kind, body.Root!, ValidId(id));
             Outcome outcome = await CommitAsync(CallerAs(request, owner), body,
                 [new Change(kind, id, entry) { Source = body.Root, Condition = ConditionOf(request) }]);
             request.HttpContext.Response.Headers.ETag = gateway.TagOf(entry!);
             TView view = await DescribeStoredAsync(entry!, describe);
+            if (view is SaView sa)
+                view = (TView)(object)(sa with { Warnings = outcome.Warnings });
             string location = $"/v1/{Words.Kinds[kind]}/{Uri.EscapeDataString(id)}";
             return outcome.Existing == 0 ? Results.Created(location, view) : Results.Ok(view);
         }).WithSummary($"Add or replace one {noun}").Takes<TView>()
@@ -176,6 +180,7 @@ internal sealed class EntryEndpoints(Gateway gateway)
         if (ConditionOf(request) is not null)
             throw new RefusalException(Status400BadRequest, "", "give ifMatch and ifNoneMatch in each change instead");
         List<Change> changes = [];
+        EntryReader reader = ReaderFor(request);
         foreach (Field item in body.Root!.Object("changes").Required("changes")?.List(MaxChanges) ?? [])
         {
             Members change = item.Object("op", "kind", "id", "value", "ifMatch", "ifNoneMatch", "ifNewConnection");
@@ -193,7 +198,7 @@ internal sealed class EntryEndpoints(Gateway gateway)
                     changes.Add(new Change(kind.Value, id, null) { Item = item, Condition = condition });
             }
             else if (operation == Operation.Put && change.Required("value") is { } value && kind is not null
-                && gateway.Reader.Read(kind.Value, value, id) is { } entry)
+                && reader.Read(kind.Value, value, id) is { } entry)
             {
                 if (isNew && Tables.ConnectionOf(entry) is null)
                     change.Refuse("ifNewConnection", "is only for an entry that names a connection");
@@ -206,8 +211,8 @@ internal sealed class EntryEndpoints(Gateway gateway)
                 });
             }
         }
-        await CommitAsync(CallerAs(request, owner), body, changes);
-        return new TransactionReply(changes.Count);
+        Outcome outcome = await CommitAsync(CallerAs(request, owner), body, changes);
+        return new TransactionReply(changes.Count, outcome.Warnings);
     }
 
     private async Task<Outcome> CommitAsync(Caller caller, Document body, List<Change> changes)

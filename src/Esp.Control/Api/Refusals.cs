@@ -32,9 +32,12 @@ internal sealed class Refusals(Gateway gateway)
         // Every body is JSON, whatever curl -d calls it.
         context.Request.ContentType = "application/json";
         HttpResponse response = context.Response;
+        TenantPorts? tenant = null;
         try
         {
-            if (context.Caller().Role == Role.Monitor && !HttpMethods.IsGet(context.Request.Method))
+            Caller caller = context.Caller();
+            tenant = gateway.Reader.For(caller.Grant).Tenant;
+            if (caller.Role == Role.Monitor && !HttpMethods.IsGet(context.Request.Method))
                 throw new RefusalException(StatusCodes.Status403Forbidden, "", "a monitor may only read");
             if (!gateway.IsReady)
                 throw new FailureException("the gateway is starting or stopping");
@@ -47,8 +50,8 @@ internal sealed class Refusals(Gateway gateway)
             await (error switch
             {
                 RefusalException refusal => WriteAsync(response, refusal.Status, refusal.Message, refusal.Problems),
-                StoreFailureException => WriteAsync(response, StatusCodes.Status507InsufficientStorage, error.Message),
-                FailureException => WriteAsync(response, StatusCodes.Status503ServiceUnavailable, error.Message),
+                FailureException failure => WriteAsync(response, StatusOf(failure), failure.Message,
+                    shown: tenant?.Describe(failure)),
                 BadHttpRequestException { StatusCode: StatusCodes.Status413PayloadTooLarge } bad =>
                     WriteAsync(response, bad.StatusCode, $"the body is larger than {RequestBody.MaxBytes >> 20} MiB"),
                 BadHttpRequestException bad => WriteAsync(response, bad.StatusCode, "the request is broken"),
@@ -57,6 +60,10 @@ internal sealed class Refusals(Gateway gateway)
         }
     }
 
+    private static int StatusOf(FailureException failure) => failure is StoreFailureException
+        ? StatusCodes.Status507InsufficientStorage
+        : StatusCodes.Status503ServiceUnavailable;
+
     private Task WriteBugAsync(HttpResponse response, Exception error)
     {
         // Not its message, which could quote the request.
@@ -64,8 +71,9 @@ internal sealed class Refusals(Gateway gateway)
         return WriteAsync(response, StatusCodes.Status500InternalServerError, "a fault in esp; see its output");
     }
 
+    /// <param name="shown">What the client reads in the place of the detail, which only the audit log then has.</param>
     private Task WriteAsync(
-        HttpResponse response, int status, string detail, IReadOnlyList<Problem>? problems = null)
+        HttpResponse response, int status, string detail, IReadOnlyList<Problem>? problems = null, string? shown = null)
     {
         response.StatusCode = status;
         HttpRequest request = response.HttpContext.Request;
@@ -77,8 +85,8 @@ internal sealed class Refusals(Gateway gateway)
                 response.HttpContext.Identity(), $"{SafeText.Show(request.Method)} {route}", status, detail);
         }
         string? field = problems?[0].Field is { Length: > 0 } path ? path : null;
-        var view =
-            new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, detail, field, problems);
+        var view = new ProblemView(
+            "about:blank", ReasonPhrases.GetReasonPhrase(status), status, shown ?? detail, field, problems);
         return response.WriteAsJsonAsync(view, Output.Json, MediaType);
     }
 }

@@ -88,6 +88,14 @@ internal sealed class ApiClient : IDisposable
         }
     }
 
+    /// <summary>Posts a transaction, and shows the gateway's warnings about it on standard error.</summary>
+    /// <inheritdoc cref="SendAsync" path="/exception"/>
+    public async Task TransactAsync(JsonNode transaction)
+    {
+        JsonNode? reply = await SendAsync(HttpMethod.Post, "transactions", transaction);
+        Terminal.WarnOfEach((reply?["warnings"] as JsonArray)?.Select(warning => SafeText.Escape($"{warning}")));
+    }
+
     /// <summary>A reply that is read as it comes.</summary>
     /// <exception cref="ApiRefusalException"/>
     public async Task<Stream> OpenAsync(string route, CancellationToken stop)
@@ -136,6 +144,6 @@ internal sealed class ApiClient : IDisposable
         };
     }
 
-    private FailureException NoAnswer(Exception error) => new($"no answer from {_place}: " + SafeText.Escape(
-        error is JsonException ? "the reply is not JSON" : FailureException.Reason(error.GetBaseException())));
+    private FailureException NoAnswer(Exception error) => new(SafeText.Escape($"no answer from {_place}: "
+        + (error is JsonException ? "the reply is not JSON" : FailureException.Reason(error.GetBaseException()))));
 }

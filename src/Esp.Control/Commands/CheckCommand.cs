@@ -17,7 +17,9 @@ internal static class CheckCommand
 {
     public static int Run(string path, bool json)
     {
-        Census census = Census.Of(Configuration.Load(path));
+        Configuration configuration = Configuration.Load(path);
+        Census census = Census.Of(configuration);
+        Terminal.WarnOfEach(configuration.Tables.TwoWayKeys.Warnings(configuration.Entries));
         if (json)
             Terminal.WriteJson(new { Ok = true, Counts = census });
         else

@@ -12,6 +12,13 @@ internal static class Terminal
 {
     public static void Warn(string line) => Log(Console.Error, $"esp: {line}");
 
+    /// <summary>For what is allowed, but is probably a mistake.</summary>
+    public static void WarnOfEach(IEnumerable<string>? warnings)
+    {
+        foreach (string warning in warnings ?? [])
+            Warn($"warning: {warning}");
+    }
+
     /// <summary>For a running gateway's news.</summary>
     public static void Say(string line) => Log(Console.Out, line);
 

@@ -103,7 +103,7 @@ internal static class ConnectionCommands
     {
         try
         {
-            await client.SendAsync(HttpMethod.Post, "transactions", tunnel.ToTransaction());
+            await client.TransactAsync(tunnel.ToTransaction());
         }
         catch (ApiRefusalException refusal) when (refusal.Status == StatusCodes.Status412PreconditionFailed)
         {

@@ -3,13 +3,14 @@ namespace Esp.Control;
 /// <summary>Reads routes and neighbours, and finds the port of each.</summary>
 internal static class NextHopReader
 {
-    public static Route? ReadRoute(Field value, string? id, IReadOnlyList<Port> ports)
+    public static Route? ReadRoute(Field value, string? id, EntryReader context)
     {
         Members route = value.Object("id", "to", "via", "port", "owner");
         id = route.Id(id, required: false);
         Prefix? to = route.Required("to")?.Network();
         Address? via = route["via"]?.HostAddress();
-        Port? port = FindPort(route, "via", via, ports);
+        context.Tenant?.Vet(value, "via", via, route["port"]);
+        Port? port = FindPort(route, "via", via, context);
         if (route["port"] is null)
             route.Required("via", "is required, unless \"port\" names the link that the network is on");
         if (to is not { } prefix || port is null)
@@ -19,14 +20,15 @@ internal static class NextHopReader
         return new Route(id ?? DefaultId(prefix), prefix, via ?? default, port);
     }
 
-    public static Neighbor? ReadNeighbor(Field value, string? id, IReadOnlyList<Port> ports)
+    public static Neighbor? ReadNeighbor(Field value, string? id, EntryReader context)
     {
         // A reply says "learned", and may be put back as it is.
         Members neighbor = value.Object("id", "address", "mac", "port", "learned", "owner");
         id = neighbor.Id(id, required: false);
         Address? address = neighbor.Required("address")?.HostAddress();
         Mac? mac = neighbor.Required("mac")?.Mac();
-        Port? port = FindPort(neighbor, "address", address, ports);
+        context.Tenant?.Vet(value, "address", address, neighbor["port"]);
+        Port? port = FindPort(neighbor, "address", address, context);
         return address is { } host && mac is not null && port is not null
             ? new Neighbor(id ?? host.ToString(), host, mac.Value, port)
             : null;
@@ -44,8 +46,10 @@ internal static class NextHopReader
         : !via.IsLinkScoped && !port.Reaches(via) ? $"is not on a network of port \"{SafeText.Show(port.Name)}\""
         : null;
 
-    private static Port? FindPort(Members entry, string addressName, Address? address, IReadOnlyList<Port> ports)
+    private static Port? FindPort(Members entry, string addressName, Address? address, EntryReader context)
     {
+        IReadOnlyList<Port> ports = context.Ports;
+
         // With no sound list of ports, which is reported already, every answer would be one more false alarm.
         if (ports.Count == 0)
             return null;
@@ -62,8 +66,9 @@ internal static class NextHopReader
         Port[] candidates = [.. ports.Where(port => port.Reaches(host))];
         if (candidates is [{ } only])
             return only;
+        string names = context.Tenant is null ? $" ({Listed(candidates)})" : "";
         entry.Refuse(addressName, candidates.Length > 0
-            ? $"is on the networks of several ports ({Listed(candidates)}); name one in \"port\""
+            ? $"is on the networks of several ports{names}; name one in \"port\""
             : host.IsLinkScoped ? "is link-local; name its link in \"port\"" : "is not on the network of any port");
         return null;
     }

@@ -17,6 +17,7 @@ internal static class SaReader
 
         // What a reply adds is passed over, so that a reply with its keys filled in can be put back.
         "owner", "state", "counters", "lastSequence", "ageSeconds", "idleSeconds", "pathMtu", "engine", "fallback",
+        "warnings",
     ];
 
     public static Sa? Read(Field value, string? id, EntryReader context)

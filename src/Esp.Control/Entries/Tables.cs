@@ -41,6 +41,8 @@ internal sealed class Tables
     /// <summary>The SAs whose counters this gateway keeps itself, and no cluster.</summary>
     public int OwnSas { get; private set; }
 
+    public TwoWayKeys TwoWayKeys { get; } = new();
+
     public int Count(EntryKind kind) => _tables[(int)kind].ById.Count;
 
     public Entry? Find(EntryKind kind, string id) => _tables[(int)kind].ById.GetValueOrDefault(id);
@@ -94,7 +96,10 @@ internal sealed class Tables
         if (claim is not null)
             _claims.Add(claim.Value, entry);
         if (entry is Sa added)
+        {
             _spis.Add(added);
+            TwoWayKeys.Add(added);
+        }
         OwnSas += entry is Sa { Origin.IsShared: false } ? 1 : 0;
         if (connection is not null)
             (CollectionsMarshal.GetValueRefOrAddDefault(_connections, connection, out _) ??= new()).Add(entry);
@@ -111,7 +116,10 @@ internal sealed class Tables
             return null;
         table.Ids.Remove(id);
         if (entry is Sa removed)
+        {
             _spis.Remove(removed);
+            TwoWayKeys.Remove(removed);
+        }
         OwnSas -= entry is Sa { Origin.IsShared: false } ? 1 : 0;
         if (ConnectionOf(entry) is { } connection && Connection(connection) is { } use)
         {

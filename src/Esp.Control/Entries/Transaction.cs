@@ -35,6 +35,9 @@ internal sealed class Transaction : IDisposable
     /// <summary>The changes that count, each with the entry that was there before.</summary>
     public IEnumerable<(Change Change, Entry? Old)> Steps => _changes.Zip(_replaced);
 
+    /// <summary>The entries that it puts, and null for each deletion.</summary>
+    public IEnumerable<Entry?> Values => _changes.Select(change => change.Value);
+
     public void WriteTo(ChangeWriter writer)
     {
         foreach (Change change in _changes.Where(change => change.Value is null))

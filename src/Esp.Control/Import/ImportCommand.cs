@@ -40,7 +40,9 @@ internal static class ImportCommand
                 .Select(path => (path, WholeFile.Read(path, MaxInputBytes, bytes => bytes.ToArray()))), options);
 
             byte[] result = Encoding.UTF8.GetBytes(ImportedFile.Compose(text, import, options.AllowLegacy));
-            Configuration.Parse([.. result], target, settings.Ports.Count > 0 ? Purpose.Gateway : Purpose.Encrypt);
+            Configuration made =
+                Configuration.Parse([.. result], target, settings.Ports.Count > 0 ? Purpose.Gateway : Purpose.Encrypt);
+            Terminal.WarnOfEach(made.Tables.TwoWayKeys.Warnings(made.Entries));
             WholeFile.Write(target, result, replace: call.GetValue(force));
             return Report(import, target, hasPorts: settings.Ports.Count > 0, call.GetValue(json));
         });

@@ -5,7 +5,11 @@ namespace Esp.Control;
 
 /// <param name="Existing">How many of the changed entries were there before.</param>
 /// <param name="Conflicts">If there are any, nothing changed.</param>
-internal sealed record Outcome(int Existing, IReadOnlyList<Conflict> Conflicts);
+internal sealed record Outcome(int Existing, IReadOnlyList<Conflict> Conflicts)
+{
+    /// <summary>About the entries that were put, as far as the caller may know; null if there are none.</summary>
+    public IReadOnlyList<string>? Warnings { get; init; }
+}
 
 /// <summary>
 /// The running gateway, as the API sees it. Every change passes through here, one at a time, so that the tables always
@@ -83,6 +87,7 @@ internal sealed class Gateway : IDisposable
             using LogReading all = await Cluster.ReadFirstAsync(stop);
             await AdoptInTurnAsync(all, isInstalled: false);
         }
+        Terminal.WarnOfEach(_tables.TwoWayKeys.Warnings(_tables.All(EntryKind.Sa)));
         bool attached = await _installer.InstallAsync(_tables.InOrder(), Audit, _store.Facts, stop);
         _store.Commit(new RowChanges(), FactsUnder(_auditInFile));
         Cluster?.Start();
@@ -242,7 +247,9 @@ internal sealed class Gateway : IDisposable
                 transaction, rows, _auditInFile, caller.Identity, Shares(caller) ? Cluster!.Replica : null);
             done();
         }
-        return new Outcome(transaction.Existing, transaction.Conflicts);
+        List<string> warnings = transaction.Conflicts.Count > 0 ? []
+            : _tables.TwoWayKeys.Warnings(transaction.Values, new Reach(_tables, caller.Grant));
+        return new Outcome(transaction.Existing, transaction.Conflicts) { Warnings = warnings is [] ? null : warnings };
     }
 
     /// <summary>For a step after the store has taken a change: the next dataplane starts with the change.</summary>
@@ -310,6 +317,7 @@ internal sealed class Gateway : IDisposable
             _writer.Clear();
         }
         transaction.Commit();
+        Terminal.WarnOfEach(_tables.TwoWayKeys.Warnings(transaction.Values));
         Log.Changed(who, transaction.Steps.Where(step => (step.Old ?? step.Change.Value) is not null)
             .Select(step => step.Change));
         await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Commit));

@@ -71,7 +71,7 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
     [InlineData("sas/x", $"{Inbound}, 'udp': {{'destinationPort': 500}}", 403, "udp.destinationPort")]
     [InlineData("routes/x", "'to': '198.18.0.128/26', 'via': '198.18.0.2'", 403, "to")]
     [InlineData("routes/x", "'to': '198.18.0.64/26', 'via': '198.18.0.130'", 403, "via")]
-    [InlineData("routes/x", "'to': '198.18.0.64/26', 'via': '198.18.1.2'", 403, "port")]
+    [InlineData("routes/x", "'to': '198.18.0.64/26', 'via': '198.18.1.2'", 403, "via")]
     [InlineData("neighbors/x", "'address': '198.18.0.2', 'mac': '02:00:00:00:00:02'", 403, "address")]
     public async Task A_tenant_cannot_reach_beyond_its_blocks(string path, string changes, int status, string field)
     {
@@ -87,6 +87,51 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
         JsonNode record = tls.Records().Last();
         Assert.Equal(("refusal", $"PUT /v1/{path}", "tenant"),
             ((string?)record["event"], (string?)record["request"], (string?)record["who"]!["role"]));
+    }
+
+    [Theory]
+    [InlineData("routes", "'via': '{0}'", "198.18.1.1 198.18.1.2 198.18.0.200 198.19.9.9 2001:db8::2")]
+    [InlineData("routes", "'via': '198.18.0.2', 'port': '{0}'", "wan nonesuch")]
+    [InlineData("routes", "'port': '{0}'", "wan nonesuch")]
+    [InlineData("neighbors", "'to': null, 'address': '{0}'", "198.18.1.1 198.18.1.2 198.19.9.9")]
+    [InlineData("neighbors", "'to': null, 'address': '198.18.0.2', 'port': '{0}'", "wan nonesuch")]
+    public async Task A_refusal_is_the_same_whether_or_not_a_port_or_its_network_was_guessed(
+        string kind, string members, string guesses)
+    {
+        HashSet<Reply> alone = [], inTransaction = [];
+        foreach (string guess in guesses.Split(' '))
+        {
+            JsonNode entry = Json("{'to': '198.18.0.64/26'}").With(members.Replace("{0}", guess));
+            alone.Add(await _a.AskAsync("PUT", $"{kind}/x", entry));
+            inTransaction.Add(await _a.AskAsync("POST", "transactions",
+                Json($"{{'changes': [{{'op': 'put', 'kind': '{kind}', 'value': {entry}}}]}}")));
+        }
+        Assert.All([Assert.Single(alone), Assert.Single(inTransaction)], reply =>
+        {
+            Assert.Equal(403, reply.Status);
+            Assert.DoesNotMatch(@"\b(lan|wan|198|2001)\b", reply.Text);
+        });
+    }
+
+    [Theory]
+    [InlineData("port wan: the FPGA core was reset, or another driver has taken it", true)]
+    [InlineData("no answer from 198.18.1.7:2379.", true)]
+    [InlineData("the dataplane has no memory left for its tables", false)]
+    public void A_failure_that_names_a_port_or_an_address_is_not_spelled_out_to_a_tenant(string message, bool isHidden)
+    {
+        var tenant = new TenantPorts(Grant.Parse(";"), Accepted(AGateway()).Settings.Ports);
+        Assert.Equal(isHidden, tenant.Describe(new FailureException(message)) != message);
+    }
+
+    [Fact]
+    public async Task A_tenant_is_warned_of_a_key_in_both_directions_only_if_both_SAs_are_its_own()
+    {
+        // Every sample has the same key, and the other tenant sends under SPI 2002.
+        Reply beside = await _a.PutAsync("sas", AnSa($"'id': 'x', 'connection': 'a', 'spi': 2002, {Inbound}"));
+        Reply own = await _a.PutAsync("sas", AnSa("'id': 'x', 'connection': 'a', 'spi': 1001"));
+        Assert.Equal(204, (await _a.AskAsync("DELETE", "sas/x")).Status);
+        Assert.Null(beside.Body["warnings"]);
+        Assert.Contains("\"x\" and \"a-in\"", (string?)own.Body["warnings"]![0]);
     }
 
     [Fact]
@@ -145,6 +190,24 @@ public sealed class TenancyTests(TlsGateway tls) : IClassFixture<TlsGateway>, IA
         await EspProcess.UntilAsync(() => Handshakes() > before);
 
         int Handshakes() => tls.Records().Count(record => (string?)record["request"] == "handshake");
+    }
+
+    [Fact]
+    public async Task A_certificate_that_only_our_own_validator_takes_gets_no_connection()
+    {
+        // It names another key as its issuer's. Our validator goes by the signature alone, and OpenSSL does not.
+        using var issuer = X509Certificate2.CreateFromPemFile(tls.Scratch["ca.crt"], tls.Scratch["ca.key"]);
+        using X509Certificate2 model = X509CertificateLoader.LoadCertificateFromFile(tls.Scratch["b.crt"]);
+        var request = new CertificateRequest(model.SubjectName, model.PublicKey, HashAlgorithmName.SHA256);
+        request.CertificateExtensions.Add(X509AuthorityKeyIdentifierExtension.CreateFromSubjectKeyIdentifier([1, 2]));
+        using X509Certificate2 disputed = request.Create(issuer, model.NotBefore, model.NotAfter, [7]);
+        File.WriteAllText(tls.Scratch["disputed.crt"], disputed.ExportCertificatePem());
+        File.Copy(tls.Scratch["b.key"], tls.Scratch["disputed.key"]);
+        await TlsGateway.CertAsync("verify", "--anchor", tls.Scratch["ca.crt"], tls.Scratch["disputed.crt"]);
+
+        using HttpClient client = tls.As("disputed");
+        await Assert.ThrowsAsync<HttpRequestException>(() => client.AskAsync("GET", "health"));
+        await EspProcess.UntilAsync(() => tls.Records().Any(record => $"{record["detail"]}".Contains("X.509 library")));
     }
 
     [Fact]

@@ -17,7 +17,8 @@ internal sealed record ChangeView(Operation Op, EntryKind Kind,
     [property: Description("As the header: * if there must be no such entry.")] string? IfNoneMatch = null,
     [property: Description("For a put: no entry may name its connection yet.")] bool? IfNewConnection = null);
 
-internal sealed record TransactionReply([property: Description("The number of changes.")] int Applied);
+internal sealed record TransactionReply([property: Description("The number of changes.")] int Applied,
+    [property: Description("What is allowed, but is probably a mistake.")] IReadOnlyList<string>? Warnings = null);
 
 internal sealed record HealthView(string Status);
 

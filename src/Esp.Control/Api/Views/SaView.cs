@@ -86,6 +86,9 @@ internal sealed record SaView
     [ReadOnly(true), Description("Why it runs in software, although there is a device.")]
     public string? Fallback { get; init; }
 
+    [ReadOnly(true), Description("In the reply to a PUT: what is allowed, but is probably a mistake.")]
+    public IReadOnlyList<string>? Warnings { get; init; }
+
     public static SaView From(Sa sa, SaStatus status)
     {
         SaSettings s = sa.Settings;

@@ -149,7 +149,7 @@ internal sealed partial class EntryCommands(Noun noun, Option<bool> json)
             change["kind"] = noun.Route;
             list.Add((JsonNode)change);
         }
-        await client.SendAsync(HttpMethod.Post, "transactions", new JsonObject { ["changes"] = list });
+        await client.TransactAsync(new JsonObject { ["changes"] = list });
     }
 
     private int Report(ParseResult call, string verb, string[] ids)

@@ -114,7 +114,8 @@ internal sealed partial class GroupReader(Settings gateway)
         if (from is { } host && host.Version != group.Version)
             member.Refuse("sendsFrom", $"must be IPv{group.Version}, as the group is");
         if (from is not null && (others.Any(other => other.SendsFrom == from)
-            || gateway.Ports.Any(port => port.Addresses.Any(own => own.Address == from))))
+            || gateway.Ports.Any(port =>
+                port.Side == Side.Unprotected && port.Addresses.Any(own => own.Address == from))))
         {
             member.Refuse("sendsFrom", "is the owner's or another member's, and two senders would share IVs");
         }
