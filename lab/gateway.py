@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shlex
+import struct
 from pathlib import Path
 
 from lab import ARTIFACTS, Json, LabError
@@ -57,6 +58,12 @@ class Gateway:
             return self.api.is_healthy()
 
         wait_until(f"esp on {self.host.name} is healthy", healthy, 3 * PATIENCE)
+
+    def cut_power(self) -> None:
+        """Kills both planes, and removes what they had in shared memory."""
+        self.host.kill_all()
+        [run] = struct.unpack_from("<Q", (self.state_directory / "sa-state").read_bytes(), 8)
+        Path(f"/dev/shm/esp-state-{run:016x}").unlink()
 
     def port(self, name: str) -> Json:
         found: Json = next(port for port in self.config["ports"] if port["name"] == name)

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +15,6 @@ def use_relative_paths(gateway: Gateway) -> None:
     """Then its configuration holds in any folder."""
     gateway.config |= {"stateDirectory": gateway.state_directory.name,
                        "api": {"listen": [f"unix:{gateway.api.path.name}"]}}
-
-
-def cut_power(gateway: Gateway) -> None:
-    """Kills both planes, and removes what they had in shared memory."""
-    gateway.host.kill_all()
-    [run] = struct.unpack_from("<Q", (gateway.state_directory / "sa-state").read_bytes(), 8)
-    Path(f"/dev/shm/esp-state-{run:016x}").unlink()
 
 
 def keep(source: Path, target: Path, *names: str) -> None:

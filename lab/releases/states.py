@@ -13,7 +13,7 @@ from lab.cluster.etcd import Etcd, on_management
 from lab.gateway import Gateway
 from lab.hosts import link
 from lab.releases import samples
-from lab.releases.files import cut_power, keep, keep_gateway, use_relative_paths, write_json
+from lab.releases.files import keep, keep_gateway, use_relative_paths, write_json
 from lab.releases.observer import Observer
 from lab.releases.traffic import Traffic, entries_of
 from lab.sites import Pair, Site, on_lan, on_wire, with_length
@@ -87,7 +87,7 @@ class StateRecorder:
         self._gateway.config["masterKey"]["passwordFile"] = "password"
         self._gateway.start()
         self._pass_traffic("power-cut", (self._gateway.state_directory / "sa-state").read_bytes)
-        cut_power(self._gateway)
+        self._gateway.cut_power()
         keep_gateway(self._gateway, self._target / "power-cut")
 
     def found_cluster(self, etcd: Etcd) -> None:

@@ -3,7 +3,7 @@
 import secrets
 from pathlib import Path
 
-from lab.gateway import ESP, Gateway
+from lab.gateway import CORES, ESP, Gateway
 from lab.releases.files import keep, write_json
 from lab.releases.observer import Observer
 from lab.releases.states import over_tls
@@ -94,7 +94,7 @@ def tour_files(pair: Pair, observer: Observer, target: Path) -> None:
         run(gateway, command, f"--config {target}/stopped/esp.json probe.pcapng {command}ed.pcap")
 
     run(gateway, "init", "--config init.json --protected lan --protected-address 198.19.1.1/24 --unprotected wan"
-                         " --unprotected-address 198.18.1.1/24 --via 198.18.1.2 --cores 0")
+                         f" --unprotected-address 198.18.1.1/24 --via 198.18.1.2 --cores {CORES[0]}")
     run(gateway, "port add", "dmz --side protected --device net_null0 --config init.json")
     run(gateway, "port delete", "dmz --config init.json")
     state = ("ip xfrm state add src 198.18.1.1 dst 198.18.1.2 proto {} spi 0x1001 mode tunnel"

@@ -9,7 +9,6 @@ import statistics
 import struct
 import threading
 import time
-from pathlib import Path
 
 from lab import LabError
 from lab.sas import inbound, new_sa, outbound, protect
@@ -104,9 +103,7 @@ def kill(gateway, victim):
     if victim != "dataplane":
         gateway.process.wait()
     if victim == "power":
-        gateway.host.kill_all()
-        [run] = struct.unpack_from("<Q", (gateway.state_directory / "sa-state").read_bytes(), 8)
-        Path(f"/dev/shm/esp-state-{run:016x}").unlink()
+        gateway.cut_power()
 
 
 def is_back(gateway, dead=None):
