@@ -1,4 +1,4 @@
-"""Nothing of a deleted SA's keys stays in the dataplane, whichever engine or device has run its cipher."""
+"""What stays of a deleted SA's keys: nothing in the dataplane, on any engine, and little in the control plane."""
 
 import os
 
@@ -9,7 +9,7 @@ import suites
 from paths import DEVICES, Path
 
 from lab.sas import AES_GCM, Suite, inbound, new_sa, outbound
-from lab.waiting import wait_until
+from lab.waiting import PATIENCE, wait_until
 
 GCM = [AES_GCM, Suite("aes-gcm-8", 192), Suite("aes-gcm-16", 256)]
 OTHERS = [suite for suite in suites.ALL if not suite.cipher.startswith(("aes-gcm", "aes-ccm-8", "aes-ccm-12"))]
@@ -55,3 +55,23 @@ def test_no_part_of_a_deleted_key_stays_in_the_dataplane(lab, name, engine, used
         wait_until("each worker has polled again", lambda: all(now > then + 1 for now, then in zip(polls(), before)))
         wait_until("the NIC holds no key", lambda: name != "ixgbe" or path.card.count("keys") == 0)
         assert remains.search(dataplane, pieces, salt) == []
+
+
+def test_deleted_keys_leave_the_control_plane_but_for_stray_copies(site):
+    gateway = site.gateway
+    sas = [outbound(new_sa(site.wan[4], peer.ADDRESS[4])) for _ in range(60)]
+    gateway.config["sas"] = sas[:30]
+    gateway.start()
+    for sa in sas[30:]:
+        gateway.api.put("sas", sa)
+
+    def count_keys():
+        memory = b"".join(content for _, content in remains.memory_of(gateway.process.popen.pid))
+        return sum(key.encode() in memory or bytes.fromhex(key) in memory
+                   for key in (sa["encryption"]["key"][:32] for sa in sas))
+
+    assert count_keys() == len(sas)
+    gateway.remove_all("sas")
+
+    # The last key that a thread has handled may stay on its stack.
+    wait_until("the keys have gone", lambda: count_keys() < 10, 3 * PATIENCE)

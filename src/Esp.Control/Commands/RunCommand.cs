@@ -45,7 +45,7 @@ internal static class RunCommand
             await Task.WhenAll(attached, Task.Run(api.StartAsync, CancellationToken.None));
             string ready = ReadyLine(configuration, gateway, await attached);
             // An idle process never collects the file's text.
-            GC.Collect(GC.MaxGeneration, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+            KeyCollector.Collect();
             gateway.IsReady = true;
             Terminal.Say(ready);
             var supervisor = new Supervisor(gateway, process, new EventPump(gateway, events, subscribers));

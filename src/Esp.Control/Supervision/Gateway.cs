@@ -19,6 +19,7 @@ internal sealed class Gateway : IDisposable
 {
     private readonly SemaphoreSlim _turn = new(1);
     private readonly ChangeWriter _writer = new();
+    private readonly KeyCollector _collector = new();
     private readonly Tables _tables;
     private readonly Ownership _ownership;
     private readonly Store _store;
@@ -165,6 +166,7 @@ internal sealed class Gateway : IDisposable
     {
         _turn.Wait();
         _writer.Dispose();
+        _collector.Dispose();
         _store.Dispose();
         Cluster?.Dispose();
     }
@@ -318,6 +320,7 @@ internal sealed class Gateway : IDisposable
         }
         transaction.Commit();
         Terminal.WarnOfEach(_tables.TwoWayKeys.Warnings(transaction.Values));
+        _collector.Notice(transaction);
         Log.Changed(who, transaction.Steps.Where(step => (step.Old ?? step.Change.Value) is not null)
             .Select(step => step.Change));
         await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Commit));
