@@ -57,7 +57,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
             if (change.Kind == EntryKind.Sa && change.New != null)
                 gateway.Monitor.Review((Sa*)change.New, now);
         }
-        _changes.Clear();
+        Settle();
     }
 
     /// <summary>Forgets the prepared changes, if there are any.</summary>
@@ -68,9 +68,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
             if (change.New != null)
                 _tables[(int)change.Kind].Free(change.New);
         }
-        foreach (EntryTable table in _tables)
-            table.CancelReservations();
-        _changes.Clear();
+        Settle();
     }
 
     public void Mark()
@@ -80,6 +78,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
         {
             for (int i = 0; i < table.Ids.Capacity; i++)
             {
+                Meter.Count();
                 if (table.Ids.At(i) != null)
                     table.Ids.At(i)->IsMarked = true;
             }
@@ -101,6 +100,7 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
             HashIndex<Entry> ids = _tables[kind].Ids;
             for (int i = 0; i < ids.Capacity; i++)
             {
+                Meter.Count();
                 if (ids.At(i) != null && ids.At(i)->IsMarked)
                     _changes.Add(new Change { Kind = (EntryKind)kind, Old = ids.At(i) });
             }
@@ -110,10 +110,13 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
 
     public void Dispose() => _changes.Dispose();
 
-    private ReadOnlySpan<Change> Changes => new(_changes.Items, _changes.Count);
+    private WorkMeter Meter => gateway.Rcu.Meter;
+
+    private MeteredChanges Changes => new(_changes, Meter);
 
     private void Build(ChangeHeader header, byte* body, long now)
     {
+        Meter.Count();
         EntryTable table = _tables[(int)header.Kind];
         Change* change = _changes.Extend(1);
         *change = new Change { Kind = header.Kind, Old = table.Find(*(Name*)body) };
@@ -166,6 +169,29 @@ internal sealed unsafe class Database(Gateway gateway) : IDisposable
     {
         foreach (EntryTable table in _tables)
             table.Flush();
+    }
+
+    private void Settle()
+    {
+        _changes.Clear();
+        foreach (EntryTable table in _tables)
+            table.Settle();
+    }
+
+    /// <summary>Goes through the changes, and counts a step for each.</summary>
+    private struct MeteredChanges(NativeList<Change> changes, WorkMeter meter)
+    {
+        private int _taken;
+
+        public readonly Change Current => changes.Items[_taken - 1];
+
+        public readonly MeteredChanges GetEnumerator() => this;
+
+        public bool MoveNext()
+        {
+            meter.Count();
+            return ++_taken <= changes.Count;
+        }
     }
 
     private struct Change

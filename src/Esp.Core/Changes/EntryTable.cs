@@ -56,8 +56,8 @@ internal abstract unsafe class EntryTable
     /// <summary>Frees an entry that no worker can reach.</summary>
     public virtual void Free(Entry* entry) => Heap.Free(entry, entry->Size);
 
-    /// <summary>Forgets the room that entries which were built, but not published, had reserved.</summary>
-    public virtual void CancelReservations() => Ids.CancelReservations();
+    /// <summary>Follows each change, made or abandoned: see <see cref="HashIndex{T}.Settle"/>.</summary>
+    public virtual void Settle() => Ids.Settle();
 
     protected T* Allocate<T>(in Name id, int extraBytes = 0) where T : unmanaged
     {

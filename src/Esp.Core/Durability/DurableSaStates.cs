@@ -15,7 +15,7 @@ internal sealed unsafe class DurableSaStates : SaStates
     /// <summary>With very many busy SAs, checkpoints come less often rather than wear out the disk.</summary>
     private const long CheckpointBytesPerSecond = 2 << 20;
 
-    private readonly string _directory;
+    private readonly string _directory, _liveFolder;
     private readonly RunId _run = new(Libc.Random(), Libc.Random());
     private readonly LiveStates _live;
     private readonly StateRecords _records;
@@ -38,11 +38,14 @@ internal sealed unsafe class DurableSaStates : SaStates
     /// <exception cref="IOException">The state is damaged, or there is no room.</exception>
     public DurableSaStates(NativeHeap heap, string directory, string liveFolder = "/dev/shm") : base(heap)
     {
-        _directory = directory;
+        (_directory, _liveFolder) = (directory, liveFolder);
         _records = new(directory);
         _inheritance = new(directory, liveFolder);
-        LiveStates.RemoveOrphans(liveFolder);
-        _live = LiveStates.Create(liveFolder, _run, directory);
+        LiveStates.RemoveOrphans(liveFolder, Path.GetFullPath(directory));
+        LiveStates? live = LiveStates.TryCreate(liveFolder, _run, directory);
+        if (live is null && _inheritance.TryMoveToDisk())
+            live = LiveStates.TryCreate(liveFolder, _run, directory);
+        _live = live ?? throw NoRoom();
     }
 
     public override long BytesInUse =>
@@ -50,10 +53,16 @@ internal sealed unsafe class DurableSaStates : SaStates
 
     private static long UnixSeconds => DateTimeOffset.UtcNow.ToUnixTimeSeconds();
 
-    public override SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now)
+    public override SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, bool isRekey, long now)
     {
         bool isOutbound = sa->IsOutbound;
-        StateLabel* label = _live.Allocate(ReplayWindow.BytesFor(width));
+        RoomUse use = _inheritance is not null ? RoomUse.Restart : isRekey ? RoomUse.Rekey : RoomUse.Growth;
+        StateLabel* label;
+        while ((label = _live.TryAllocate(ReplayWindow.BytesFor(width), use)) == null)
+        {
+            if (_inheritance?.TryMoveToDisk() != true)
+                throw NoRoom();
+        }
         Start(label->State, width, sequence, continued, now);
         (label->Identity, label->Record, label->IsOutbound) = (sa->Identity, _records.Take(), isOutbound);
         _inheritance?.Restore(label, now, UnixSeconds);
@@ -89,7 +98,7 @@ internal sealed unsafe class DurableSaStates : SaStates
         Inheritance inheritance = _inheritance;
         _inheritance = null;
         Flush();
-        inheritance.Delete(_directory);
+        inheritance.Delete();
         inheritance.Dispose();
     }
 
@@ -131,6 +140,8 @@ internal sealed unsafe class DurableSaStates : SaStates
 
     private static ulong Ahead(ulong sent, ulong count) => sent + Math.Min(count, ulong.MaxValue - sent);
 
+    private IOException NoRoom() => new($"there is no room in {_liveFolder} for the SAs' state");
+
     private long Review(long now, bool isCheckpoint)
     {
         for (int place = 0; place < _labels.Count; place++)
@@ -141,7 +152,9 @@ internal sealed unsafe class DurableSaStates : SaStates
                 Cache.Prefetch((StateLabel*)_labels.Items[place + 8]);
                 Cache.Prefetch((StateLabel*)_labels.Items[place + 8] + 1);
             }
-            if (label == null)
+
+            // A closed window is being replaced by a wider or narrower one, and its top means nothing.
+            if (label == null || (!label->IsOutbound && label->State->Window.Top == ulong.MaxValue))
                 continue;
             StateRecord* record = _records[place];
             bool hasCounted = label->State->Packets != record->Packets;
@@ -193,6 +206,25 @@ internal sealed unsafe class DurableSaStates : SaStates
             if (label != null && label->IsOutbound)
                 Volatile.Write(ref label->State->Reserved, _records[place]->Sequence);
         }
+        _promised.Clear();
+        if (_records.IsSparse)
+            Compact();
         return written;
+    }
+
+    /// <summary>Moves the records to the start of their file, and cuts off the rest.</summary>
+    private void Compact()
+    {
+        int kept = _records.CloseTail();
+        for (int place = kept; place < _labels.Count; place++)
+        {
+            var label = (StateLabel*)_labels.Items[place];
+            if (label == null)
+                continue;
+            _records.Set(label->Record = _records.Take(), *_records[place]);
+            (_labels.Items[label->Record], _labels.Items[place]) = ((nint)label, 0);
+        }
+        _labels.Truncate(Math.Min(kept, _labels.Count));
+        _records.CutTail(kept);
     }
 }

@@ -9,29 +9,23 @@ internal sealed unsafe class Inheritance : IDisposable
     public const string SavedFileName = "sa-windows";
 
     private readonly Dictionary<UInt128, (StateRecord Record, nint Live)> _sas = [];
-    private readonly LiveStates? _live;
+    private readonly string _savedPath;
+    private readonly RunId _run;
+    private LiveStates? _live;
 
     /// <exception cref="IOException">The records are damaged.</exception>
     public Inheritance(string directory, string liveFolder)
     {
-        StateRecord[] records = StateRecords.Load(directory, out RunId run);
+        _savedPath = Path.Combine(directory, SavedFileName);
 
         // An SA has two records and two states while its window is being resized.
-        foreach (StateRecord record in records)
+        foreach (StateRecord record in StateRecords.Load(directory, out _run))
         {
             if (record.Identity != 0 && record.Sequence >= _sas.GetValueOrDefault(record.Identity).Record.Sequence)
                 _sas[record.Identity] = (record, 0);
         }
-        _live = LiveStates.TryOpen(LiveStates.PathOf(liveFolder, run), run)
-            ?? LiveStates.TryOpen(Path.Combine(directory, SavedFileName), run, isCopy: true);
-        foreach (nint address in _live?.Labels() ?? [])
-        {
-            var label = (StateLabel*)address;
-            if (_sas.TryGetValue(label->Identity, out (StateRecord Record, nint Live) known)
-                && IsCurrent(label, known.Record)
-                && (known.Live == 0 || SequenceOf(label) > SequenceOf((StateLabel*)known.Live)))
-                _sas[label->Identity] = known with { Live = address };
-        }
+        Adopt(LiveStates.TryOpen(LiveStates.PathOf(liveFolder, _run), _run)
+            ?? LiveStates.TryOpen(_savedPath, _run, isCopy: true));
     }
 
     public static ulong SequenceOf(StateLabel* label) =>
@@ -62,12 +56,29 @@ internal sealed unsafe class Inheritance : IDisposable
             Wire.Copy((byte*)(live + 1), (byte*)(state + 1), ReplayWindow.BytesFor(width));
     }
 
+    /// <summary>
+    /// Makes room in shared memory for the new run, by saving a crashed run's live states as a stop would have. Nothing
+    /// is lost if this start fails too. Returns false if they take no room there.
+    /// </summary>
+    /// <exception cref="IOException">The disk has no room for them either.</exception>
+    public bool TryMoveToDisk()
+    {
+        if (_live is not { } shared || shared.Path == _savedPath)
+            return false;
+        shared.CopyTo(_savedPath);
+        Adopt(LiveStates.TryOpen(_savedPath, _run, isCopy: true)
+            ?? throw new IOException($"{_savedPath} does not read back as it was written"));
+        File.Delete(shared.Path);
+        return true;
+    }
+
     /// <summary>Once the new run's records are on the disk, the old live states only take up room.</summary>
-    public void Delete(string directory)
+    public void Delete()
     {
         if (_live is not null)
             File.Delete(_live.Path);
-        File.Delete(Path.Combine(directory, SavedFileName));
+        File.Delete(_savedPath);
+        File.Delete(_savedPath + ".new");
     }
 
     public void Dispose() => _live?.Dispose();
@@ -75,4 +86,20 @@ internal sealed unsafe class Inheritance : IDisposable
     /// <summary>A closed window, or one behind its checkpoint, belongs to a state that was being replaced.</summary>
     private static bool IsCurrent(StateLabel* label, in StateRecord record) =>
         label->IsOutbound || (SequenceOf(label) >= record.Sequence && SequenceOf(label) != ulong.MaxValue);
+
+    private void Adopt(LiveStates? live)
+    {
+        _live?.Dispose();
+        _live = live;
+        foreach (UInt128 identity in _sas.Keys)
+            CollectionsMarshal.GetValueRefOrNullRef(_sas, identity).Live = 0;
+        foreach (nint address in live?.Labels() ?? [])
+        {
+            var label = (StateLabel*)address;
+            if (_sas.TryGetValue(label->Identity, out (StateRecord Record, nint Live) known)
+                && IsCurrent(label, known.Record)
+                && (known.Live == 0 || SequenceOf(label) > SequenceOf((StateLabel*)known.Live)))
+                _sas[label->Identity] = known with { Live = address };
+        }
+    }
 }

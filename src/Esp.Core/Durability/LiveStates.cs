@@ -4,29 +4,6 @@ using Microsoft.Win32.SafeHandles;
 
 namespace Esp.Core;
 
-/// <summary>Precedes each <see cref="SaState"/> in a file of live states.</summary>
-[StructLayout(LayoutKind.Sequential, Size = 64)]
-internal unsafe struct StateLabel
-{
-    /// <summary>0 in a free block.</summary>
-    public UInt128 Identity;
-
-    /// <summary>Of the block, this label included; 0 after the last block.</summary>
-    public int Size;
-
-    /// <summary>Its place in the <see cref="StateRecords"/>.</summary>
-    public int Record;
-
-    /// <summary>Outbound: where the counter stood at the last checkpoint.</summary>
-    public ulong SentBefore;
-    public StateLabel* NextFree;
-    public bool IsOutbound;
-
-    public SaState* State => (SaState*)((StateLabel*)Unsafe.AsPointer(ref this) + 1);
-
-    public static StateLabel* Of(SaState* state) => (StateLabel*)state - 1;
-}
-
 /// <summary>
 /// A file in shared memory that holds the very counters and windows that workers use, so that they outlast the process
 /// exactly, at no cost to a packet. A mapped file on a disk would make workers wait for the file system. It holds no
@@ -35,26 +12,24 @@ internal unsafe struct StateLabel
 internal sealed unsafe class LiveStates : IDisposable
 {
     private const string Prefix = "esp-state-";
-    private const int HeaderSize = 4096, SlabSize = 64 << 10, GrowthStep = 256 << 10;
-    private const long MaxSize = 64L << 30;
+    private const int HeaderSize = Libc.Page;
 
-    /// <summary>"esp-win", then the version of this layout and of <see cref="SaState"/>.</summary>
-    private const ulong Magic = 0x01_6E69_772D_7073_65;
+    /// <summary>
+    /// "esp-win", then the version of this layout and of <see cref="SaState"/>. In version 1 each block follows the
+    /// last, and version 2 may have zeros and holes between them.
+    /// </summary>
+    private const ulong PackedMagic = 0x01_6E69_772D_7073_65, SparseMagic = 0x02_6E69_772D_7073_65;
 
     private readonly SafeFileHandle _file;
     private readonly byte* _memory;
     private readonly nuint _mapped;
-
-    /// <summary>By the power of two in their size: each window's slots are one.</summary>
-    private readonly nint[] _freeLists = new nint[32];
-    private long _length;
-    private long _used = HeaderSize;
+    private readonly SparseBlocks _blocks;
 
     private LiveStates(string path, SafeFileHandle file, long mapped, bool isWritable)
     {
         (Path, _file, _mapped) = (path, file, (nuint)mapped);
         _memory = Libc.MapFile(file, _mapped, isWritable);
-        _length = RandomAccess.GetLength(file);
+        _blocks = new(file, HeaderSize);
     }
 
     public string Path { get; }
@@ -63,14 +38,19 @@ internal sealed unsafe class LiveStates : IDisposable
 
     public static string PathOf(string folder, RunId run) => System.IO.Path.Combine(folder, $"{Prefix}{run.Name:x16}");
 
-    /// <summary>The lock on it lasts as long as the process.</summary>
-    public static LiveStates Create(string folder, RunId run, string stateDirectory)
+    /// <summary>Null if there is no room. The lock on it lasts as long as the process.</summary>
+    public static LiveStates? TryCreate(string folder, RunId run, string stateDirectory)
     {
         string path = PathOf(folder, run);
-        LiveStates states = new(path, File.OpenHandle(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.None),
-            MaxSize, isWritable: true);
-        states.MakeRoom(0);
-        *(Header*)states._memory = new(Magic, run.Secret, 0);
+        SafeFileHandle file = File.OpenHandle(path, FileMode.CreateNew, FileAccess.ReadWrite, FileShare.None);
+        if (!Libc.TryAllocate(file, 0, HeaderSize))
+        {
+            file.Dispose();
+            File.Delete(path);
+            return null;
+        }
+        LiveStates states = new(path, file, SparseBlocks.MaxLength, isWritable: true);
+        *(Header*)states._memory = new(SparseMagic, run.Secret, 0);
         Encoding.UTF8.GetBytes(System.IO.Path.GetFullPath(stateDirectory), states.Owner);
         return states;
     }
@@ -82,28 +62,30 @@ internal sealed unsafe class LiveStates : IDisposable
     {
         LiveStates? states = TryOpen(path);
         var header = (Header*)(states is null ? null : states._memory);
-        if (states is null || (header->Magic == Magic && header->Secret == run.Secret
-            && (!isCopy || header->Checksum == states.ChecksumUpTo(states._length))))
+        if (states is null || (header->Magic is PackedMagic or SparseMagic && header->Secret == run.Secret && (!isCopy
+            || header->Checksum == ~Checksum(uint.MaxValue, states._memory + HeaderSize, states.Length - HeaderSize))))
             return states;
         states.Dispose();
         return null;
     }
 
     /// <summary>Removes the files of crashed gateways whose state directories have gone, or moved on.</summary>
-    public static void RemoveOrphans(string folder)
+    /// <param name="folder">Holds the files.</param>
+    /// <param name="ownDirectory">The caller's state directory, whose failed starts may have left files too.</param>
+    public static void RemoveOrphans(string folder, string? ownDirectory = null)
     {
         foreach (string path in Directory.EnumerateFiles(folder, Prefix + "*"))
         {
-            // A file that has just been made may not be locked yet.
-            using LiveStates? states = File.GetLastWriteTimeUtc(path) < DateTime.UtcNow.AddMinutes(-1)
-                ? TryOpen(path)
-                : null;
+            using LiveStates? states = TryOpen(path);
             try
             {
                 if (states is null)
                     continue;
-                RunId? owner = StateRecords.TryReadRun(Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0)));
-                if (owner?.Secret != ((Header*)states._memory)->Secret)
+
+                // Another gateway's file is left alone for a minute, in case that gateway is starting.
+                string owner = Encoding.UTF8.GetString(states.Owner.TrimEnd((byte)0));
+                if ((owner == ownDirectory || File.GetLastWriteTimeUtc(path) < DateTime.UtcNow.AddMinutes(-1))
+                    && StateRecords.TryReadRun(owner)?.Secret != ((Header*)states._memory)->Secret)
                     File.Delete(path);
             }
             catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
@@ -113,50 +95,76 @@ internal sealed unsafe class LiveStates : IDisposable
         }
     }
 
-    /// <summary>The blocks in use, as addresses.</summary>
+    /// <summary>The blocks in use, as addresses. It reads no hole, since that would take room.</summary>
     public IEnumerable<nint> Labels()
     {
-        for (long at = HeaderSize; LabelAt(at) is not 0 and nint label; at += SizeAt(label))
+        for (long at = HeaderSize, end = at, length = Length; at < length;)
         {
-            if (IsInUse(label))
+            if (at >= end)
+            {
+                (at, end) = Libc.NextData(_file, at);
+                if (at >= end)
+                    break;
+            }
+            (nint label, int size, bool isInUse) = BlockAt(at, length);
+            if (isInUse)
                 yield return label;
+            at += size;
         }
     }
 
     /// <summary>A zeroed state with room for a window, under a label that has only its size.</summary>
-    /// <exception cref="IOException">Shared memory is full.</exception>
-    public StateLabel* Allocate(int windowBytes)
+    /// <returns>Null if shared memory is too full for this purpose.</returns>
+    public StateLabel* TryAllocate(int windowBytes, RoomUse use)
     {
-        int size = sizeof(StateLabel) + sizeof(SaState) + ((windowBytes + 63) & -64);
-        if (FreeList(size) == 0)
-            AddBlocks(size);
-        var label = (StateLabel*)FreeList(size);
-        FreeList(size) = (nint)label->NextFree;
+        int size = StateLabel.SizeWith(windowBytes);
+        if (_blocks.TryTake(size, use) is not long at)
+            return null;
+        var label = (StateLabel*)(_memory + at);
+        Volatile.Write(ref label->Size, size);
         BytesInUse += size;
         return label;
     }
 
     public void Free(StateLabel* label)
     {
+        // The size goes last, so that after a crash no part of a window can be taken for a label.
+        int size = label->Size;
         label->Identity = 0;
-        Wire.Clear((byte*)label->State, label->Size - sizeof(StateLabel));
-        label->NextFree = (StateLabel*)FreeList(label->Size);
-        FreeList(label->Size) = (nint)label;
-        BytesInUse -= label->Size;
+        Wire.Clear((byte*)label->State, size - sizeof(StateLabel));
+        *label = new() { Size = size };
+        Volatile.Write(ref label->Size, 0);
+        _blocks.Release((byte*)label - _memory, size);
+        BytesInUse -= size;
     }
 
-    /// <summary>Writes a copy that <see cref="TryOpen(string, RunId, bool)"/> takes like the original.</summary>
+    /// <summary>
+    /// Writes a copy of the blocks in use, which <see cref="TryOpen(string, RunId, bool)"/> takes like the original.
+    /// </summary>
     public void CopyTo(string path)
     {
-        *(Header*)_memory = *(Header*)_memory with { Checksum = ChecksumUpTo(_used) };
-        using (SafeFileHandle copy = File.OpenHandle(path + ".new", FileMode.Create, FileAccess.Write))
+        try
         {
-            for (long at = 0; at < _used; at += GrowthStep)
-                RandomAccess.Write(copy, new ReadOnlySpan<byte>(_memory + at, (int)Math.Min(GrowthStep, _used - at)),
-                    at);
-            RandomAccess.FlushToDisk(copy);
+            using (FileStream copy = new(path + ".new", FileMode.Create, FileAccess.Write, FileShare.Read, 256 << 10))
+            {
+                copy.Write(new ReadOnlySpan<byte>(_memory, HeaderSize));
+                uint crc = uint.MaxValue;
+                foreach (nint label in Labels())
+                {
+                    copy.Write(new ReadOnlySpan<byte>((void*)label, ((StateLabel*)label)->Size));
+                    crc = Checksum(crc, (byte*)label, ((StateLabel*)label)->Size);
+                }
+                Header header = new(PackedMagic, ((Header*)_memory)->Secret, ~crc);
+                copy.Position = 0;
+                copy.Write(new ReadOnlySpan<byte>(&header, sizeof(Header)));
+                copy.Flush(flushToDisk: true);
+            }
+            File.Move(path + ".new", path, overwrite: true);
         }
-        File.Move(path + ".new", path, overwrite: true);
+        finally
+        {
+            File.Delete(path + ".new");
+        }
     }
 
     public void Dispose()
@@ -164,7 +172,10 @@ internal sealed unsafe class LiveStates : IDisposable
         if (!_file.IsClosed)
             Libc.Unmap(_memory, _mapped);
         _file.Dispose();
+        _blocks.Dispose();
     }
+
+    private long Length => RandomAccess.GetLength(_file);
 
     /// <summary>The state directory that the file belongs to.</summary>
     private Span<byte> Owner => new(_memory + sizeof(Header), HeaderSize - sizeof(Header));
@@ -187,54 +198,20 @@ internal sealed unsafe class LiveStates : IDisposable
         }
     }
 
-    private static int SizeAt(nint label) => ((StateLabel*)label)->Size;
-
-    private static bool IsInUse(nint label) => ((StateLabel*)label)->Identity != 0;
-
-    private uint ChecksumUpTo(long end)
+    private static uint Checksum(uint crc, byte* bytes, long length)
     {
-        uint crc = uint.MaxValue;
-        for (long at = HeaderSize; at + sizeof(ulong) <= end; at += sizeof(ulong))
-            crc = BitOperations.Crc32C(crc, *(ulong*)(_memory + at));
-        return ~crc;
+        for (long at = 0; at + sizeof(ulong) <= length; at += sizeof(ulong))
+            crc = BitOperations.Crc32C(crc, *(ulong*)(bytes + at));
+        return crc;
     }
 
-    private nint LabelAt(long at)
+    /// <summary>Where no block starts, the size is that of a label: the step to the next possible start.</summary>
+    private (nint Label, int Size, bool IsInUse) BlockAt(long at, long length)
     {
-        int smallest = sizeof(StateLabel) + sizeof(SaState);
         var label = (StateLabel*)(_memory + at);
-        return at + smallest <= _length && label->Size >= smallest && at + label->Size <= _length ? (nint)label : 0;
-    }
-
-    /// <summary>Many of a size at once, so that the small outbound states lie on few pages.</summary>
-    private void AddBlocks(int size)
-    {
-        int count = Math.Max(1, SlabSize / size);
-        MakeRoom(count * size);
-        for (int i = count - 1; i >= 0; i--)
-        {
-            var label = (StateLabel*)(_memory + _used + (i * size));
-            label->Size = size;
-            label->NextFree = (StateLabel*)FreeList(size);
-            FreeList(size) = (nint)label;
-        }
-        _used += count * size;
-    }
-
-    private ref nint FreeList(int size) =>
-        ref _freeLists[int.Log2(size - sizeof(StateLabel) - sizeof(SaState))];
-
-    /// <summary>
-    /// Pages are claimed now, because touching one that the system cannot give would kill the process.
-    /// </summary>
-    private void MakeRoom(int size)
-    {
-        if (_used + size <= _length)
-            return;
-        long length = _used + size + GrowthStep;
-        if (length > MaxSize || !Libc.TryAllocate(_file, _length, length - _length))
-            throw new IOException($"there is no room in {System.IO.Path.GetDirectoryName(Path)} for the SAs' state");
-        _length = length;
+        return at + sizeof(StateLabel) <= length && label->Size >= StateLabel.SizeWith(0) && at + label->Size <= length
+            ? ((nint)label, label->Size, label->Identity != 0)
+            : (0, sizeof(StateLabel), false);
     }
 
     /// <summary>Only a copy has a checksum, which covers its blocks.</summary>

@@ -7,11 +7,12 @@ internal unsafe class SaStates(NativeHeap heap) : IDisposable
     public virtual long BytesInUse => 0;
 
     /// <summary>
-    /// A state that starts at the given sequence number or after it; or as one that it continues, if any.
+    /// A state that starts at the given sequence number or after it; or as one that it continues, if any. A rekey
+    /// may take room that is kept from other SAs.
     /// </summary>
     /// <exception cref="InsufficientMemoryException"/>
     /// <exception cref="IOException"/>
-    public virtual SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, long now) =>
+    public virtual SaState* Create(Sa* sa, int width, ulong sequence, SaState* continued, bool isRekey, long now) =>
         CreateInMemory(width, sequence, continued, now);
 
     public virtual void Free(SaState* state) => FreeInMemory(state);

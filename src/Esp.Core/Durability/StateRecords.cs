@@ -38,6 +38,9 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
     /// <summary>"esp-sas", then the format's version.</summary>
     private const ulong Magic = 0x01_7361_732D_7073_65;
 
+    /// <summary>A file of up to so many records is not worth cutting.</summary>
+    private const int KeptRecords = 16 * PerPage;
+
     private readonly NativeList<StateRecord> _records = new();
     private readonly NativeList<bool> _dirtyPages = new();
     private readonly NativeList<int> _free = new();
@@ -46,6 +49,9 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
     private int _pagesOnDisk;
 
     public int Capacity => _records.Count;
+
+    /// <summary>Whether less than a quarter of a large file is in use.</summary>
+    public bool IsSparse => Capacity > KeptRecords && _free.Count > Capacity / 4 * 3;
 
     public StateRecord* this[int place] => _records.Items + place;
 
@@ -135,8 +141,7 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
             written += Write(_pagesOnDisk, _dirtyPages.Count);
             RandomAccess.FlushToDisk(_file!);
             new Span<bool>(_dirtyPages.Items, _dirtyPages.Count)[_pagesOnDisk..].Clear();
-            _pagesOnDisk = _dirtyPages.Count;
-            Set(0, Unsafe.BitCast<Header, StateRecord>(new() { Magic = Magic, Run = _run, Pages = _pagesOnDisk }));
+            SetPagesOnDisk(_dirtyPages.Count);
         }
         Span<bool> dirty = new(_dirtyPages.Items, _dirtyPages.Count);
         if (!dirty.Contains(true))
@@ -166,12 +171,40 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
         }
         _records.Truncate(kept);
         _dirtyPages.Truncate(_pagesOnDisk);
-        _free.Clear();
-        for (int place = kept - 1; place > 0; place--)
+        ListFreeBelow(kept);
+    }
+
+    /// <summary>
+    /// Chooses a smaller capacity, below which <see cref="Take"/> then stays. Copy the records that lie beyond it, and
+    /// call <see cref="CutTail"/>.
+    /// </summary>
+    public int CloseTail()
+    {
+        int kept = Math.Max(KeptRecords, 2 * (Capacity - _free.Count) / PerPage * PerPage);
+        ListFreeBelow(kept);
+        return kept;
+    }
+
+    /// <summary>
+    /// The copies reach the disk before the header leaves out their originals, and the header before the file is cut.
+    /// After a power cut in between, an SA has two equal records.
+    /// </summary>
+    public void CutTail(int kept)
+    {
+        try
         {
-            if (this[place]->Identity == 0)
-                _free.Add(place);
+            Flush();
         }
+        catch (IOException)
+        {
+            ListFreeBelow(Capacity);
+            throw;
+        }
+        _records.Truncate(kept);
+        _dirtyPages.Truncate(kept / PerPage);
+        SetPagesOnDisk(kept / PerPage);
+        Flush();
+        RandomAccess.SetLength(_file!, (long)_pagesOnDisk * PageSize);
     }
 
     public void Dispose()
@@ -188,6 +221,22 @@ internal sealed unsafe class StateRecords(string directory) : IDisposable
         foreach (uint word in new ReadOnlySpan<uint>(record, 15))
             crc = BitOperations.Crc32C(crc, word);
         return ~crc;
+    }
+
+    private void SetPagesOnDisk(int pages)
+    {
+        _pagesOnDisk = pages;
+        Set(0, Unsafe.BitCast<Header, StateRecord>(new() { Magic = Magic, Run = _run, Pages = pages }));
+    }
+
+    private void ListFreeBelow(int end)
+    {
+        _free.Clear();
+        for (int place = end - 1; place > 0; place--)
+        {
+            if (this[place]->Identity == 0)
+                _free.Add(place);
+        }
     }
 
     private long Write(int firstPage, int endPage)

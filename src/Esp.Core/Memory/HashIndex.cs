@@ -3,11 +3,17 @@ using System.Numerics;
 namespace Esp.Core;
 
 /// <summary>
-/// Pointers to entries, found by hash; several may share one. The control thread writes while workers read. A probe
-/// finds each entry that is in the index for the probe's whole length, and may find others: callers compare keys.
+/// Pointers to entries, found by hash. The control thread writes while workers read. A probe finds each entry that is
+/// in the index for the probe's whole length, and may find others: callers compare keys. A few entries may share a key;
+/// for more, use a <see cref="ChainedIndex{T}"/>.
 /// </summary>
 internal sealed unsafe class HashIndex<T> where T : unmanaged
 {
+    /// <summary>After <see cref="Settle"/>, for an index that is larger than <see cref="KeptSlots"/>.</summary>
+    public const int MostSlotsPerEntry = 8;
+
+    private const int KeptSlots = 512;
+
     // A slot is 0, a tombstone, or a pointer under 16 bits of its hash. The word before the slots is their mask.
     private const ulong Tombstone = 1;
     private const ulong PointerBits = (1UL << 48) - 1;
@@ -68,6 +74,22 @@ internal sealed unsafe class HashIndex<T> where T : unmanaged
 
     public void CancelReservations() => _reserved = 0;
 
+    /// <summary>Ends a change: forgets what is still reserved, and gives back room that is no longer needed.</summary>
+    public void Settle()
+    {
+        CancelReservations();
+        if (Capacity <= Math.Max(KeptSlots, (long)Count * MostSlotsPerEntry))
+            return;
+        try
+        {
+            Rebuild((int)BitOperations.RoundUpToPowerOf2((uint)Math.Max(KeptSlots, Count * 4)));
+        }
+        catch (InsufficientMemoryException)
+        {
+            // The larger slots serve as well, and the next change tries again.
+        }
+    }
+
     public void Add(T* entry)
     {
         _reserved--;
@@ -75,12 +97,17 @@ internal sealed unsafe class HashIndex<T> where T : unmanaged
         Place(Slots, entry);
     }
 
+    /// <summary>Puts an entry of the same key in another's place, so that a probe finds one of the two.</summary>
+    public void Replace(T* old, T* entry)
+    {
+        ulong* slot = Slots + PositionOf(old);
+        Volatile.Write(ref *slot, (*slot & ~PointerBits) | (ulong)entry);
+    }
+
     public void Remove(T* entry)
     {
         ulong* slots = Slots;
-        ulong at = _hashOf(entry) & slots[-1];
-        while ((slots[at] & PointerBits) != (ulong)entry)
-            at = (at + 1) & slots[-1];
+        ulong at = PositionOf(entry);
         Count--;
         Volatile.Write(ref slots[at], Tombstone);
 
@@ -104,11 +131,22 @@ internal sealed unsafe class HashIndex<T> where T : unmanaged
         return slots;
     }
 
+    private ulong PositionOf(T* entry)
+    {
+        ulong* slots = Slots;
+        ulong hash = _hashOf(entry), at = hash & slots[-1];
+        while ((slots[at] & PointerBits) != (ulong)entry)
+            at = (at + 1) & slots[-1];
+        _rcu.Meter.Count(1 + (int)((at - hash) & slots[-1]));
+        return at;
+    }
+
     private void Place(ulong* slots, T* entry)
     {
         ulong hash = _hashOf(entry), at = hash & slots[-1];
         while (slots[at] > Tombstone)
             at = (at + 1) & slots[-1];
+        _rcu.Meter.Count(1 + (int)((at - hash) & slots[-1]));
         _occupied += slots[at] == 0 ? 1 : 0;
         Volatile.Write(ref slots[at], TagOf(hash) | (ulong)entry);
     }

@@ -8,6 +8,9 @@ internal sealed unsafe class Rcu(NativeHeap heap)
 {
     private readonly List<nint> _readers = [];
 
+    /// <summary>Counts the control thread's work on all that it publishes this way.</summary>
+    public WorkMeter Meter { get; } = new();
+
     /// <summary>Call before any worker runs.</summary>
     public Reader* AddReader()
     {
@@ -22,6 +25,9 @@ internal sealed unsafe class Rcu(NativeHeap heap)
         Interlocked.MemoryBarrier();
         foreach (nint reader in _readers)
             ((Reader*)reader)->WaitUntilLeft();
+
+        // A wait can last as long as very many steps.
+        Meter.Count(WorkMeter.StepsBetweenUpkeeps);
     }
 
     internal struct Reader

@@ -54,10 +54,10 @@ internal sealed unsafe class StaticNeighbors : EntryTable
         _changed = false;
     }
 
-    public override void CancelReservations()
+    public override void Settle()
     {
-        base.CancelReservations();
-        _neighbors.CancelReservations();
+        base.Settle();
+        _neighbors.Settle();
     }
 
     private struct Neighbor

@@ -86,6 +86,13 @@ internal sealed unsafe class Gateway : IDisposable
         Probes.Maintain(now);
         foreach (CryptoDevice device in Offloads.Devices)
             device.Maintain(now);
+        RenewReserves(now);
+    }
+
+    /// <summary>The part of <see cref="Maintain"/> that may also run in the middle of a change.</summary>
+    /// <exception cref="IOException">IVs or sequence numbers cannot be reserved.</exception>
+    public void RenewReserves(long now)
+    {
         ulong sent = 0;
         foreach (Pipeline pipeline in Pipelines)
             sent += pipeline.Counters->Encrypted + pipeline.Counters->DummiesSent;

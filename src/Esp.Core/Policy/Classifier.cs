@@ -7,6 +7,7 @@ namespace Esp.Core;
 internal sealed unsafe class Classifier
 {
     private readonly Hashing _hashing = new();
+    private readonly HashIndex<Rule> _firsts;
 
     /// <summary>
     /// Stands for rules that only their whole ids can order. It comes before all, and needs a second look.
@@ -16,12 +17,13 @@ internal sealed unsafe class Classifier
     public Classifier(NativeHeap heap, Rcu rcu)
     {
         Rules = new(heap, rcu, rule => _hashing.Of(rule->Shape, rule->Local, rule->Remote));
+        _firsts = Rules.Firsts;
         Shapes = new(heap);
         _tie = heap.Allocate<Rule>();
-        _tie->HasProtocol = _tie->HasPorts = true;
+        _tie->Selects = UpperLayer.ProtocolAndPorts;
     }
 
-    public HashIndex<Rule> Rules { get; }
+    public ChainedIndex<Rule> Rules { get; }
 
     public Shapes Shapes { get; }
 
@@ -33,7 +35,7 @@ internal sealed unsafe class Classifier
         bool isUnsure = false;
         for (Shape* shape = Shapes.List; shape->Version != 0; shape++)
         {
-            if (Rules.IsLarge)
+            if (_firsts.IsLarge)
                 Prefetch(shape, packets, count, localAt);
             isUnsure |= Search(shape, packets, packets + count, localAt, view, found);
         }
@@ -70,10 +72,9 @@ internal sealed unsafe class Classifier
                 (direction == Direction.Out ? packet->Source : packet->Destination) & shape->LocalMask;
             Vector128<byte> remote =
                 (direction == Direction.Out ? packet->Destination : packet->Source) & shape->RemoteMask;
-            HashIndex<Rule>.Probe probe = Rules.Find(_hashing.Of(shape->Id, local, remote));
-            for (Rule* rule; (rule = probe.Next()) != null;)
+            for (Rule* rule = FirstOf(_hashing, shape, local, remote); rule != null; rule = rule->Next)
             {
-                if (HasAddresses(rule, shape, local, remote, view)
+                if (rule->HiddenIn != view
                     && (!rule->HasProtocol || rule->MatchesUpperLayer(packet, direction))
                     && (best == null || rule->Policy->Precedes(best->Policy)) && !(skipsHolds && rule->IsHold)
                     && (connection == 0 || rule->Action == PolicyAction.Discard
@@ -85,9 +86,16 @@ internal sealed unsafe class Classifier
     }
 
     [MethodImpl(AggressiveInlining)]
-    private static bool HasAddresses(Rule* rule, Shape* shape, Vector128<byte> local, Vector128<byte> remote,
-        View view) => ((rule->Local ^ local) | (rule->Remote ^ remote)) == Vector128<byte>.Zero
-        && rule->Shape == shape->Id && rule->HiddenIn != view;
+    private Rule* FirstOf(Hashing hashing, Shape* shape, Vector128<byte> local, Vector128<byte> remote)
+    {
+        HashIndex<Rule>.Probe probe = _firsts.Find(hashing.Of(shape->Id, local, remote));
+        Rule* rule;
+        do
+            rule = probe.Next();
+        while (rule != null
+            && (((rule->Local ^ local) | (rule->Remote ^ remote)) != Vector128<byte>.Zero || rule->Shape != shape->Id));
+        return rule;
+    }
 
     [MethodImpl(NoInlining)]
     private void Prefetch(Shape* shape, Packet* packet, int count, nint localAt)
@@ -99,7 +107,7 @@ internal sealed unsafe class Classifier
             *hash = hashing.Of(shape->Id, Vector128.Load((byte*)packet + localAt) & shape->LocalMask,
                 Vector128.Load((byte*)packet + (localAt ^ sizeof(Vector128<byte>))) & shape->RemoteMask);
         }
-        Rules.Prefetch(hashes, count, 0);
+        _firsts.Prefetch(hashes, count, 0);
     }
 
     /// <summary>
@@ -128,10 +136,9 @@ internal sealed unsafe class Classifier
                 remote = nextRemote;
                 stale = default;
                 best = null;
-                HashIndex<Rule>.Probe probe = Rules.Find(hashing.Of(shape->Id, local, remote));
-                for (Rule* rule; (rule = probe.Next()) != null;)
+                for (Rule* rule = FirstOf(hashing, shape, local, remote); rule != null; rule = rule->Next)
                 {
-                    if (!HasAddresses(rule, shape, local, remote, view))
+                    if (rule->HiddenIn == view)
                         continue;
                     isUnsure |= rule->IsHold;
                     if (rule->HasProtocol)

@@ -1,6 +1,8 @@
 namespace Esp.Core;
 
-/// <summary>An SPD entry. Its rules follow it in memory, then its local and its remote port ranges.</summary>
+/// <summary>
+/// An SPD entry. Its rules follow it in memory, then its local and its remote port ranges, then each rule's link back.
+/// </summary>
 [StructLayout(LayoutKind.Sequential, Size = 192)]
 internal unsafe struct Policy
 {
@@ -13,6 +15,11 @@ internal unsafe struct Policy
     public PolicyRole Role;
 
     public readonly PortRange* Ports => (PortRange*)(Rules + RuleCount);
+
+    public readonly Rule** PreviousRules => (Rule**)(Ports + LocalPortCount + RemotePortCount);
+
+    public static int ExtraBytes(int rules, int portRanges) =>
+        (rules * (sizeof(Rule) + sizeof(Rule*))) + (portRanges * sizeof(PortRange));
 
     /// <summary>The SPD's order: by priority, then by id.</summary>
     public readonly bool Precedes(Policy* other) =>
@@ -34,13 +41,15 @@ internal unsafe struct Policy
 
 /// <summary>One pair of a policy's local and remote prefixes: all that a lookup reads, in one cache line.</summary>
 [StructLayout(LayoutKind.Sequential, Size = 64)]
-internal unsafe struct Rule
+internal unsafe struct Rule : IChained<Rule>
 {
     public Vector128<byte> Local, Remote;
 
     /// <summary>Null unless the action is to protect.</summary>
     public Connection* Connection;
-    public Policy* Policy;
+
+    /// <summary>The next rule of the same two prefixes, or null.</summary>
+    public Rule* Next;
 
     /// <summary>
     /// The priority, then the start of the id: it settles most questions of order without the policy.
@@ -49,10 +58,26 @@ internal unsafe struct Rule
 
     /// <summary>The <see cref="Shape.Id"/> of the two prefixes.</summary>
     public ushort Shape;
+
+    /// <summary>Its place among its policy's rules, of which there are at most 2^16.</summary>
+    public ushort Place;
     public PolicyAction Action;
     public View HiddenIn;
-    public bool HasProtocol, HasPorts;
+    public UpperLayer Selects;
     public byte Protocol;
+
+    public readonly Policy* Policy => (Policy*)((Rule*)Unsafe.AsPointer(in this) - Place) - 1;
+
+    public readonly bool HasProtocol => Selects != UpperLayer.Any;
+
+    public readonly bool HasPorts => Selects == UpperLayer.ProtocolAndPorts;
+
+    public static Rule** NextOf(Rule* entry) => &entry->Next;
+
+    public static Rule** PreviousOf(Rule* entry) => entry->Policy->PreviousRules + entry->Place;
+
+    public static bool HaveOneKey(Rule* first, Rule* second) =>
+        first->Shape == second->Shape && first->Local == second->Local && first->Remote == second->Remote;
 
     /// <summary>
     /// Whether this rule's verdict on a fragment is only a guess, until the datagram's first fragment is known. An IPv6
@@ -73,4 +98,10 @@ internal unsafe struct Rule
                 ? Policy->AllowsPorts(source, destination)
                 : Policy->AllowsPorts(destination, source))));
     }
+}
+
+/// <summary>What a rule looks at besides the addresses.</summary>
+internal enum UpperLayer : byte
+{
+    Any, Protocol, ProtocolAndPorts,
 }

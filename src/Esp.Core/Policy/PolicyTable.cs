@@ -16,8 +16,8 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
             : new ReadOnlySpan<PortRange>(prefixes + locals.Length + remotes.Length,
                 source->LocalPortCount + source->RemotePortCount);
         int count = WriteRules(locals, remotes, default, null);
-        Classifier.Rules.Reserve(count);
-        Policy* policy = Allocate<Policy>(source->Id, (count * sizeof(Rule)) + (ports.Length * sizeof(PortRange)));
+        Classifier.Rules.Firsts.Reserve(count);
+        Policy* policy = Allocate<Policy>(source->Id, Policy.ExtraBytes(count, ports.Length));
         try
         {
             if (source->Action == PolicyAction.Protect)
@@ -38,13 +38,14 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
         WriteRules(locals, remotes, new Rule
         {
             Connection = policy->Connection,
-            Policy = policy,
             Order = ((ulong)(source->Priority - (long)int.MinValue) << 32) | Wire.Read32((byte*)&source->Id),
             Action = source->Action,
-            HasProtocol = source->Protocol is not null,
+            Selects = source->Protocol is null ? UpperLayer.Any
+                : ports.IsEmpty ? UpperLayer.Protocol
+                : UpperLayer.ProtocolAndPorts,
             Protocol = source->Protocol ?? 0,
-            HasPorts = !ports.IsEmpty,
         }, policy->Rules);
+        Rcu.Meter.Count(count);
         return &policy->Entry;
     }
 
@@ -64,6 +65,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
         var policy = (Policy*)entry;
         for (int i = 0; i < policy->RuleCount; i++)
             policy->Rules[i].HiddenIn = view;
+        Rcu.Meter.Count(policy->RuleCount);
     }
 
     public override void Unpublish(Entry* entry)
@@ -80,14 +82,15 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
 
     public override void Free(Entry* entry)
     {
+        Rcu.Meter.Count(((Policy*)entry)->RuleCount);
         connections.Release(((Policy*)entry)->Connection);
         base.Free(entry);
     }
 
-    public override void CancelReservations()
+    public override void Settle()
     {
-        base.CancelReservations();
-        Classifier.Rules.CancelReservations();
+        base.Settle();
+        Classifier.Rules.Firsts.Settle();
     }
 
     /// <summary>Counts the pairs of one family, and writes a rule for each unless there is nowhere to.</summary>
@@ -104,6 +107,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
                 {
                     (rule.Local, rule.Remote) = (local.Network.Address.Bytes, remote.Network.Address.Bytes);
                     rule.Shape = (ushort)Shape.IdOf(local.Address.Version, local.Length, remote.Length);
+                    rule.Place = checked((ushort)count);
                     rules[count] = rule;
                 }
                 count++;

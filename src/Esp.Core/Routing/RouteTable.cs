@@ -92,10 +92,10 @@ internal sealed unsafe class RouteTable : EntryTable
         _changed = false;
     }
 
-    public override void CancelReservations()
+    public override void Settle()
     {
-        base.CancelReservations();
-        _routes.CancelReservations();
+        base.Settle();
+        _routes.Settle();
     }
 
     private static int TableOf(Side side, int version) => ((int)side * 2) + (version == 4 ? 0 : 1);

@@ -19,6 +19,12 @@ internal unsafe struct Connection
     /// <summary>When a worker may next report that it lacks an SA. A race costs one event more.</summary>
     public long NextSaNeededAt;
 
+    /// <summary>If not null, neither this outbound SA nor any newer one will ever send again.</summary>
+    public Sa* LastSpent;
+
+    /// <summary>Its SAs in each direction, with those that are built and not yet published.</summary>
+    public int InboundSas, OutboundSas;
+
     /// <summary>The newest outbound SA that may still send; failing that the newest; failing that null.</summary>
     public readonly Sa* Choose(View view, long now)
     {
@@ -29,9 +35,50 @@ internal unsafe struct Connection
                 continue;
             if (!sa->IsExpired(now) && !sa->IsExhausted)
                 return sa;
-            newest = newest == null ? sa : newest;
+            if (newest != null)
+                continue;
+            newest = sa;
+            Sa* spent = LastSpent;
+            sa = spent == null ? sa : spent;
         }
         return newest;
+    }
+
+    /// <summary>Links an outbound SA in as the next newer than another of its own, or than none.</summary>
+    public void Link(Sa* sa, Sa* older)
+    {
+        LastSpent = null;
+        sa->Older = older;
+        sa->Newer = older == null ? null : older->Newer;
+        if (older != null)
+            older->Newer = sa;
+        fixed (Sa** newest = &Newest)
+            Volatile.Write(ref *(nint*)(sa->Newer == null ? newest : &sa->Newer->Older), (nint)sa);
+    }
+
+    /// <summary>The SA keeps its link to the older ones, for a worker that stands on it.</summary>
+    public void Unlink(Sa* sa)
+    {
+        LastSpent = null;
+        if (sa->Older != null)
+            sa->Older->Newer = sa->Newer;
+        if (sa->Newer != null)
+            sa->Newer->Older = sa->Older;
+        else
+            Newest = sa->Older;
+    }
+
+    /// <summary>
+    /// Lets workers skip the spent SAs at the head of the list, so that a packet does not pay for each. Call only while
+    /// no SA is hidden.
+    /// </summary>
+    public void SkipSpent(long now)
+    {
+        Sa* last = null;
+        for (Sa* sa = Newest; sa != null && !sa->IsStandingBy(now) && (sa->IsExpired(now) || sa->IsExhausted);
+            sa = sa->Older)
+            last = sa;
+        LastSpent = last;
     }
 }
 
@@ -64,6 +111,8 @@ internal sealed unsafe class Connections
         connection->References++;
         return connection;
     }
+
+    public void Settle() => _names.Settle();
 
     /// <summary>For a holder that no worker can reach. Null is allowed.</summary>
     public void Release(Connection* connection)

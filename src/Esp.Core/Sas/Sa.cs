@@ -5,10 +5,10 @@ namespace Esp.Core;
 /// Changing an SA makes a new one of these around the same <see cref="SaState"/>.
 /// </summary>
 [StructLayout(LayoutKind.Explicit, Size = Hot + 128)]
-internal unsafe struct Sa
+internal unsafe struct Sa : IChained<Sa>
 {
     /// <summary>Where the packet path's fields start.</summary>
-    public const int Hot = 384;
+    public const int Hot = 448;
 
     [FieldOffset(0)] public Entry Entry;
     [FieldOffset(136)] public Cipher Cipher;
@@ -22,6 +22,13 @@ internal unsafe struct Sa
     [FieldOffset(141)] public byte Refusal;
     [FieldOffset(142)] public bool IsKnownToDevices;
     [FieldOffset(144)] public SaSettings Settings;
+
+    /// <summary>Outbound: link the SAs that have one SPI and one pair of addresses.</summary>
+    [FieldOffset(Hot - 80)] public Sa* NextTwin;
+    [FieldOffset(Hot - 72)] public Sa* PreviousTwin;
+
+    /// <summary>Outbound: the connection's next newer SA. Only the control thread reads it.</summary>
+    [FieldOffset(Hot - 64)] public Sa* Newer;
 
     /// <summary>As <see cref="TrafficWalk"/> last saw them: one more than the packets, and the bytes.</summary>
     [FieldOffset(Hot - 56)] public ulong WalkedPackets;
@@ -99,6 +106,14 @@ internal unsafe struct Sa
     public readonly bool NeedsUdpChecksum => UdpLength != 0 && Version == 6;
 
     public readonly bool IsExhausted => IsOutbound && Volatile.Read(ref State->Sent) >= LastSequence;
+
+    public static Sa** NextOf(Sa* entry) => &entry->NextTwin;
+
+    public static Sa** PreviousOf(Sa* entry) => &entry->PreviousTwin;
+
+    public static bool HaveOneKey(Sa* first, Sa* second) => first->Spi == second->Spi
+        && first->Version == second->Version && first->Source == second->Source
+        && first->Destination == second->Destination;
 
     /// <summary>
     /// Fetches a burst's SAs, and then their state and the start of their keys. Any of them may be null.

@@ -8,7 +8,7 @@ internal sealed unsafe class SaIndex
 
     /// <summary>In the order of <see cref="SaLookup"/>.</summary>
     private readonly HashIndex<Sa>[] _inbound;
-    private readonly HashIndex<Sa> _outbound;
+    private readonly ChainedIndex<Sa> _outbound;
 
     public SaIndex(NativeHeap heap, Rcu rcu, PortTable ports)
     {
@@ -55,33 +55,41 @@ internal sealed unsafe class SaIndex
     /// <summary>The outbound SA that sent a packet, or null.</summary>
     public Sa* FindSender(Packet* packet, uint spi, View view)
     {
-        HashIndex<Sa>.Probe probe = _outbound.Find(Hash(SaLookup.SpiDestination, spi, &packet->Source));
+        HashIndex<Sa>.Probe probe = _outbound.Firsts.Find(Hash(SaLookup.SpiDestinationSource, spi, &packet->Source));
         Sa* sa;
         do
             sa = probe.Next();
-        while (sa != null
-            && !(sa->Spi == spi && sa->HiddenIn != view && HasAddresses(sa, SaLookup.SpiDestinationSource, packet)));
+        while (sa != null && !(sa->Spi == spi && HasAddresses(sa, SaLookup.SpiDestinationSource, packet)));
+        while (sa != null && sa->HiddenIn == view)
+            sa = sa->NextTwin;
         return sa;
     }
 
-    public void Reserve(in SaSettings settings) => IndexFor(settings).Reserve(1);
+    public void Reserve(in SaSettings settings) =>
+        (settings.Direction == Direction.Out ? _outbound.Firsts : _inbound[(int)settings.Lookup]).Reserve(1);
 
-    public void CancelReservations()
+    public void Settle()
     {
-        _outbound.CancelReservations();
+        _outbound.Firsts.Settle();
         foreach (HashIndex<Sa> index in _inbound)
-            index.CancelReservations();
+            index.Settle();
     }
 
     public void Add(Sa* sa)
     {
         Tally(sa, 1);
-        IndexFor(sa->Settings).Add(sa);
+        if (sa->IsOutbound)
+            _outbound.Add(sa);
+        else
+            _inbound[(int)sa->Settings.Lookup].Add(sa);
     }
 
     public void Remove(Sa* sa)
     {
-        IndexFor(sa->Settings).Remove(sa);
+        if (sa->IsOutbound)
+            _outbound.Remove(sa);
+        else
+            _inbound[(int)sa->Settings.Lookup].Remove(sa);
         Tally(sa, -1);
     }
 
@@ -152,10 +160,8 @@ internal sealed unsafe class SaIndex
             ForOtherHosts += step;
     }
 
-    private HashIndex<Sa> IndexFor(in SaSettings settings) =>
-        settings.Direction == Direction.Out ? _outbound : _inbound[(int)settings.Lookup];
-
-    private ulong HashOf(Sa* sa) => Hash(sa->IsOutbound ? SaLookup.SpiDestination : sa->Lookup, sa->Spi, &sa->Source);
+    private ulong HashOf(Sa* sa) =>
+        Hash(sa->IsOutbound ? SaLookup.SpiDestinationSource : sa->Lookup, sa->Spi, &sa->Source);
 
     /// <summary>Takes the source and the destination, in that order.</summary>
     [MethodImpl(AggressiveInlining)]

@@ -47,6 +47,8 @@ internal sealed unsafe class SaMonitor(Gateway gateway)
 
     public void Review(Sa* sa, long now)
     {
+        if (sa->Connection->Newest == sa)
+            sa->Connection->SkipSpent(now);
         if (sa->IsStandingBy(now))
             return;
 

@@ -36,6 +36,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
             SaLayout.Fill(sa, source);
             ciphers.ExpandKey(source.Keys, source.Settings.Esn, sa->Key);
             sa->Connection = connections.Acquire(source.Connection);
+            SasLike(sa)++;
             AttachState(sa, (Sa*)old, source, now);
             offloads.Attach(sa, source.Keys, Continues(sa, (Sa*)old) ? (Sa*)old : null);
             if (sa->IsOutbound)
@@ -68,10 +69,8 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         }
 
         // An SA that is only put again keeps its place, so that it does not take over from a newer one.
-        Sa** link = continues && before->Connection == sa->Connection ? LinkTo(before) : &sa->Connection->Newest;
         sa->Connection->NextSaNeededAt = 0;
-        sa->Older = *link;
-        Volatile.Write(ref *(nint*)link, (nint)sa);
+        sa->Connection->Link(sa, continues && before->Connection == sa->Connection ? before : sa->Connection->Newest);
     }
 
     public override void Hide(Entry* entry, View view) => ((Sa*)entry)->HiddenIn = view;
@@ -81,7 +80,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         var sa = (Sa*)entry;
         Index.Remove(sa);
         if (sa->IsOutbound)
-            *LinkTo(sa) = sa->Older;
+            sa->Connection->Unlink(sa);
         else
             Memberships.Publish(sa->Membership, -1);
     }
@@ -93,6 +92,7 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     {
         while (_resized.Count > 0)
         {
+            Rcu.Meter.Count();
             (nint state, nint old) = _resized.Pop();
             ResizeWindow((SaState*)state, (SaState*)old);
         }
@@ -108,14 +108,17 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
             Rcu.Synchronize();
         if (sa->State != null && --sa->State->References == 0)
             FreeState(sa->State);
+        if (sa->Connection != null)
+            SasLike(sa)--;
         connections.Release(sa->Connection);
         base.Free(entry);
     }
 
-    public override void CancelReservations()
+    public override void Settle()
     {
-        base.CancelReservations();
-        Index.CancelReservations();
+        base.Settle();
+        Index.Settle();
+        connections.Settle();
     }
 
     private static int WindowWidth(Sa* sa) => sa->IsOutbound ? 0 : sa->Settings.ReplayWindow;
@@ -123,13 +126,8 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     /// <summary>Whether the peer would take the two for one SA, so that its numbers must go on.</summary>
     private static bool Continues(Sa* sa, Sa* old) => old != null && sa->Identity == old->Identity;
 
-    private static Sa** LinkTo(Sa* sa)
-    {
-        Sa** link = &sa->Connection->Newest;
-        while (*link != sa)
-            link = &(*link)->Older;
-        return link;
-    }
+    private static ref int SasLike(Sa* sa) =>
+        ref sa->IsOutbound ? ref sa->Connection->OutboundSas : ref sa->Connection->InboundSas;
 
     /// <summary>The old window closes first, so that no number can pass both.</summary>
     private static void ResizeWindow(SaState* state, SaState* old)
@@ -163,7 +161,10 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
         }
         else
         {
-            sa->State = states.Create(sa, WindowWidth(sa), spec.Sequence, continues ? old->State : null, now);
+            bool isRekey = old == null
+                ? SasLike(sa) is > 1 and <= SaSpec.MostInRekey
+                : WindowWidth(sa) <= WindowWidth(old);
+            sa->State = states.Create(sa, WindowWidth(sa), spec.Sequence, continues ? old->State : null, isRekey, now);
         }
         sa->State->References++;
         SetExpiry(sa, sa->State);

@@ -7,11 +7,15 @@ namespace Esp.Dataplane;
 /// <summary>A configured dataplane: cores, devices and gateway, from their opening to their closing.</summary>
 internal sealed class Appliance : IDisposable
 {
+    /// <summary>For what each worker and its probes allocate later.</summary>
+    private const long SpareBytesPerWorker = 16 << 20;
+
     private readonly GatewaySpec _spec;
     private readonly Name _crypto;
     private readonly Cores _cores;
     private readonly HostPath _hostPath;
     private WorkerPool? _workers;
+    private readonly long _fixedBytes;
     private long _retryAt;
 
     /// <summary>Takes the body of <see cref="Request.Configure"/>.</summary>
@@ -34,6 +38,8 @@ internal sealed class Appliance : IDisposable
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
         _hostPath = new([.. Io.Devices.Select(device => device.Spec)], Gateway.KernelLink);
+        _fixedBytes = Gateway.Heap.BytesInUse + (_spec.CoreCount * SpareBytesPerWorker);
+        Gateway.Rcu.Meter.Upkeep = () => Maintain(Clock.Now, isWithinChange: true);
     }
 
     public ulong Digest { get; }
@@ -76,14 +82,20 @@ internal sealed class Appliance : IDisposable
         NativeCrypto.WipeThread();
     }
 
-    public void Maintain(long now)
+    /// <summary>Lets the tables take so many bytes beyond what the dataplane needs when it has none.</summary>
+    public void LimitTables(long bytes) => Gateway.Heap.Limit = _fixedBytes + bytes;
+
+    public void Maintain(long now, bool isWithinChange = false)
     {
         // Each failure allocates, so a broken disk is tried less often.
         if (now < _retryAt)
             return;
         try
         {
-            Gateway.Maintain(now);
+            if (isWithinChange)
+                Gateway.RenewReserves(now);
+            else
+                Gateway.Maintain(now);
             _retryAt = 0;
         }
         catch (IOException error)
@@ -96,6 +108,7 @@ internal sealed class Appliance : IDisposable
 
     public void Dispose()
     {
+        Gateway.Rcu.Meter.Upkeep = null;
         _hostPath.Dispose();
         _workers?.Dispose();
         try

@@ -69,7 +69,11 @@ internal sealed unsafe class Requests : IDisposable
             case Request.Prepare: gateway.Database.Prepare(body, Clock.Now); break;
             case Request.Commit: gateway.Database.Commit(Clock.Now); break;
             case Request.Abort: gateway.Database.Abandon(); break;
-            case Request.Mark: gateway.Database.Mark(); break;
+            case Request.LimitTables: appliance.LimitTables(MemoryMarshal.Read<long>(body)); break;
+            case Request.Mark:
+                gateway.Heap.Limit = long.MaxValue;
+                gateway.Database.Mark();
+                break;
             case Request.Sweep: gateway.Database.Sweep(Clock.Now); break;
             case Request.PrepareMore: gateway.Database.PrepareMore(body, Clock.Now); break;
             case Request.Start: appliance.Start(); break;

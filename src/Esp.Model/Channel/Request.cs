@@ -108,6 +108,9 @@ internal enum Request : ushort
 
     /// <summary>A bool: it is for a checkpoint. Replies a <see cref="SaUsage"/> for SAs that have moved on.</summary>
     TakeUsage,
+
+    /// <summary>The most bytes that the tables may take, as a long. It holds until a <see cref="Mark"/>.</summary>
+    LimitTables,
 }
 
 /// <param name="Version"><see cref="CurrentVersion"/> of the sender.</param>
@@ -116,7 +119,7 @@ internal enum Request : ushort
 internal readonly record struct MessageHeader(ushort Version, ushort Code, int Length)
 {
     /// <summary>Rises with any change to a struct that crosses the channel.</summary>
-    public const ushort CurrentVersion = 1;
+    public const ushort CurrentVersion = 2;
 
     public const int MaxLength = 256 << 20;
 }

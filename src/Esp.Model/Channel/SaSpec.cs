@@ -13,6 +13,9 @@ internal struct SaSpec
     /// <summary>The most connections that may send dummy packets or keep a constant rate at one time.</summary>
     public const int MaxPaced = 1024;
 
+    /// <summary>A new SA counts as a rekey if its connection then has from two to so many in its direction.</summary>
+    public const int MostInRekey = 4;
+
     public Name Id;
     public Name Connection;
     public KeyMaterial Keys;

@@ -51,7 +51,7 @@ public sealed unsafe class TransactionTests : GatewayTest
         for (int i = 0; i < 5; i++)
             Assert.InRange(Cycle(), 1, first);
 
-        // The indexes keep their size.
+        // Small indexes keep their size.
         Assert.InRange(heap.BytesInUse, 0, emptied + 32_768);
         emptied = heap.BytesInUse;
         heap.Limit = emptied + (first / 2);

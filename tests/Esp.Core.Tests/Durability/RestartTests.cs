@@ -140,6 +140,47 @@ public sealed unsafe class RestartTests : GatewayTest
             many.Select(sa => Rig.StatusOf(sa).Sequence));
     }
 
+    [Theory, MemberData(nameof(Ends))]
+    public void Both_files_shrink_when_most_SAs_go_and_the_rest_keep_their_states(Ending end)
+    {
+        Boot();
+        TestSa[] many = [.. Enumerable.Range(1, 6000).Select(i => TestSa.Inbound(4, 0x9000 + (uint)i)
+            .With(s => s with { ReplayWindow = 32 << (i % 8) }))];
+        TestSa[] kept = [.. many.Where((_, i) => i % 99 == 0)];
+        Rig.Apply(many);
+        Rig.FromWan([.. kept.Select(sa => sa.Protect(Response(4), sa.Settings.Spi))]);
+        Rig.Apply(many.Except(kept).Select(sa => new Deletion(sa)));
+        Rig.Wait(DurableSaStates.CheckpointInterval);
+        Assert.Equal(16 * StateRecords.PageSize, new FileInfo(Path.Combine(State, StateRecords.FileName)).Length);
+
+        CopyMachine(end);
+        Start(kept);
+        Assert.Equal(kept.Select(sa => (ulong)sa.Settings.Spi), kept.Select(sa => Rig.StatusOf(sa).Sequence));
+        Assert.Equal(end == Ending.PowerCut ? 0 : kept.Length,
+            Rig.FromWan([.. kept.Select(sa => sa.Protect(Response(4), sa.Settings.Spi - 1))]).Length);
+        Rig.TakeDrops();
+        Rig.Apply(kept.Append(In).Append(Out).Select(sa => new Deletion(sa)));
+        Assert.Equal(Libc.Page, new FileInfo(Assert.Single(Directory.GetFiles(Memory))).Length);
+    }
+
+    [Fact]
+    public void A_checkpoint_in_the_middle_of_a_resize_does_not_record_the_closed_window()
+    {
+        Boot();
+        Receive(40);
+        Database database = Rig.Gateway.Database;
+        database.Prepare(Changes.Of(In = In.With(s => s with { ReplayWindow = 64 })), Rig.Now);
+        (long now, ulong highest) = (Rig.Now, 0);
+        Rig.Gateway.Rcu.Meter.Upkeep = () =>
+        {
+            Rig.Gateway.RenewReserves(now += 2 * DurableSaStates.CheckpointInterval);
+            highest = Math.Max(highest, StateRecords.Load(State, out _).Max(record => record.Sequence));
+        };
+        database.Commit(Rig.Now);
+        Rig.Gateway.Rcu.Meter.Upkeep = null;
+        Assert.Equal(DurableSaStates.LeastAhead, highest);
+    }
+
     [Theory, InlineData(0), InlineData(20), InlineData(64), InlineData(150), InlineData(4095), InlineData(-1),
         InlineData(-4096)]
     public void A_changed_or_cut_file_stops_the_start(int at)
