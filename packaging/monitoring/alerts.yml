@@ -89,6 +89,19 @@ groups:
         annotations:
           summary: "Connection {{ $labels.connection }} is using up its last {{ $labels.direction }}bound SA"
 
+      - alert: EspTablesNearlyFull
+        expr: esp_table_counted_bytes / esp_table_limit_bytes > 0.9
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The tables of {{ $labels.instance }} are nearly full: see dataplane.maxTableBytes"
+
+      - alert: EspQuotaRefuses
+        expr: increase(esp_quota_refusals_total[15m]) > 0
+        labels: { severity: info }
+        annotations:
+          summary: "The quota {{ $labels.quota }} has refused a tenant of {{ $labels.instance }}"
+
       - alert: EspSasUnwatched
         expr: esp_sas_omitted > 0
         for: 1h

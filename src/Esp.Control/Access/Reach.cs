@@ -24,7 +24,7 @@ internal sealed class Reach(Tables tables, Grant? grant)
         if (!_connections.TryGetValue(name, out bool holds))
         {
             _connections[name] = holds = grant is null
-                || (tables.Connection(name)?.Policies is { Count: > 0 } policies && policies.All(grant.Covers));
+                || (tables.Connection(name) is { Policies.Count: > 0 } use && use.IsWithin(grant));
         }
         return holds;
     }

@@ -19,7 +19,7 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
         [Addresses.ParsePrefix("224.0.0.0/4")!.Value, Addresses.ParsePrefix("ff00::/8")!.Value];
 
     private readonly Reach _before = new(tables, grant);
-    private List<(Policy Policy, IpResources Local, IpResources Remote)>? _rivals;
+    private Rivals? _rivals;
 
     /// <summary>Call before the changes are made.</summary>
     /// <exception cref="RefusalException"/>
@@ -102,24 +102,15 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
             return ("action", $"bypass {Reserved}");
         if (policy.Priority < FirstPriority)
             return ("priority", $"below {FirstPriority} {Reserved}");
-        // A tie counts too: inbound, connections of equal priority share their selectors.
-        _rivals ??= FindRivals();
-        if (_rivals.Any(rival => policy.Priority <= rival.Policy.Priority
-            && policy.Local.Any(rival.Local.Overlaps) && policy.Remote.Any(rival.Remote.Overlaps)))
-        {
+        if ((_rivals ??= FindRivals()).LoseTrafficTo(policy))
             return ("priority", "would take traffic from a policy that is not yours");
-        }
         return policy.Connection is null ? null : FaultOfConnection(policy.Connection);
     }
 
     /// <summary>Others' policies that cover some of the tenant's addresses. A last resort is nobody's.</summary>
-    private List<(Policy, IpResources, IpResources)> FindRivals() =>
-    [
-        .. tables.All(EntryKind.Policy).Cast<Policy>()
-            .Where(policy => policy is not { Connection: null, Priority: > Policy.DefaultPriority }
-                && policy.Local.Any(grant.Blocks.Overlaps) && !_before.Holds(policy))
-            .Select(policy => (policy, IpResources.Of(policy.Local), IpResources.Of(policy.Remote))),
-    ];
+    private Rivals FindRivals() => new(tables.Holdings.OthersPoliciesNear(grant)
+        .Where(policy => policy is not { Connection: null, Priority: > Policy.DefaultPriority }
+            && policy.Local.Any(grant.Blocks.Overlaps) && !_before.Holds(policy)));
 
     private (string, string)? FaultOf(in SaSettings sa)
     {

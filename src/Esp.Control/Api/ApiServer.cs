@@ -68,8 +68,8 @@ internal sealed class ApiServer : IAsyncDisposable
         _application.UseRouting();
         _metrics.Map(_application);
         _application.MapOpenApi();
-        RouteGroupBuilder v1 = _application.MapGroup("/v1")
-            .Refuses(StatusCodes.Status403Forbidden, StatusCodes.Status503ServiceUnavailable);
+        RouteGroupBuilder v1 = _application.MapGroup("/v1").Refuses(StatusCodes.Status403Forbidden,
+            StatusCodes.Status429TooManyRequests, StatusCodes.Status503ServiceUnavailable);
         new EntryEndpoints(_gateway).Map(v1);
         new GroupEndpoints(_gateway, Groups).Map(v1);
         new SpiEndpoints(_gateway).Map(v1);

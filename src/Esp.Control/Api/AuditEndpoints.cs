@@ -43,6 +43,7 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
             context.DemandWholeGateway();
         (HttpResponse response, Grant? grant) = (context.Response, context.Caller().Grant);
         EventSubscribers source = changes == true ? gateway.Log.Subscribers : subscribers;
+        Action close = gateway.Quotas.OpenEventStream(grant);
         ChannelReader<string> events = source.Subscribe(grant);
         try
         {
@@ -71,6 +72,7 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
         finally
         {
             source.Unsubscribe(events);
+            close();
         }
     }
 }

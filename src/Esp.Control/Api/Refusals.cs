@@ -8,7 +8,8 @@ namespace Esp.Control;
 internal sealed record ProblemView(
     string Type, string Title, int Status, string Detail,
     [property: Description("The first field at fault.")] string? Field = null,
-    [property: Description("Every fault, up to 100.")] IReadOnlyList<Problem>? Errors = null);
+    [property: Description("Every fault, up to 100.")] IReadOnlyList<Problem>? Errors = null,
+    [property: Description("The quota or limit that the request would exceed.")] string? Quota = null);
 
 /// <summary>Ends a request with problem details.</summary>
 internal sealed class RefusalException(int status, IReadOnlyList<Problem> problems) : Exception(problems[0].ToString())
@@ -20,6 +21,11 @@ internal sealed class RefusalException(int status, IReadOnlyList<Problem> proble
     public int Status => status;
 
     public IReadOnlyList<Problem> Problems => problems;
+
+    /// <summary>The name of the quota or limit that refuses it, if one does.</summary>
+    public string? Quota { get; init; }
+
+    public long? RetryAfterSeconds { get; init; }
 }
 
 /// <summary>Stands before all routes, and turns every kind of "no" into problem details.</summary>
@@ -41,7 +47,10 @@ internal sealed class Refusals(Gateway gateway)
                 throw new RefusalException(StatusCodes.Status403Forbidden, "", "a monitor may only read");
             if (!gateway.IsReady)
                 throw new FailureException("the gateway is starting or stopping");
-            await next(context);
+            // A stream of events lasts, and has a quota of its own.
+            bool isStream = HttpMethods.IsGet(context.Request.Method)
+                && context.Request.Path.StartsWithSegments("/v1/events", StringComparison.OrdinalIgnoreCase);
+            await gateway.Quotas.ServeAsync(isStream ? null : caller.Grant, () => next(context), context.RequestAborted);
             if (!response.HasStarted && response.StatusCode >= StatusCodes.Status400BadRequest)
                 await WriteAsync(response, response.StatusCode, "no such route or method; see /openapi/v1.json");
         }
@@ -49,7 +58,7 @@ internal sealed class Refusals(Gateway gateway)
         {
             await (error switch
             {
-                RefusalException refusal => WriteAsync(response, refusal.Status, refusal.Message, refusal.Problems),
+                RefusalException refusal => WriteAsync(response, refusal.Status, refusal.Message, refusal),
                 FailureException failure => WriteAsync(response, StatusOf(failure), failure.Message,
                     shown: tenant?.Describe(failure)),
                 BadHttpRequestException { StatusCode: StatusCodes.Status413PayloadTooLarge } bad =>
@@ -73,9 +82,11 @@ internal sealed class Refusals(Gateway gateway)
 
     /// <param name="shown">What the client reads in the place of the detail, which only the audit log then has.</param>
     private Task WriteAsync(
-        HttpResponse response, int status, string detail, IReadOnlyList<Problem>? problems = null, string? shown = null)
+        HttpResponse response, int status, string detail, RefusalException? refusal = null, string? shown = null)
     {
         response.StatusCode = status;
+        if (refusal?.RetryAfterSeconds is { } seconds)
+            response.Headers.RetryAfter = $"{seconds}";
         HttpRequest request = response.HttpContext.Request;
         // Polls during an outage are nobody's doing, and would fill the log.
         if (status != StatusCodes.Status503ServiceUnavailable || !HttpMethods.IsGet(request.Method))
@@ -84,9 +95,9 @@ internal sealed class Refusals(Gateway gateway)
             gateway.Log.Refused(
                 response.HttpContext.Identity(), $"{SafeText.Show(request.Method)} {route}", status, detail);
         }
-        string? field = problems?[0].Field is { Length: > 0 } path ? path : null;
-        var view = new ProblemView(
-            "about:blank", ReasonPhrases.GetReasonPhrase(status), status, shown ?? detail, field, problems);
+        string? field = refusal?.Problems[0].Field is { Length: > 0 } path ? path : null;
+        var view = new ProblemView("about:blank", ReasonPhrases.GetReasonPhrase(status), status, shown ?? detail, field,
+            refusal?.Problems, refusal?.Quota);
         return response.WriteAsJsonAsync(view, Output.Json, MediaType);
     }
 }

@@ -23,7 +23,7 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
     public static Configuration? Read(Document document, string folder, Purpose purpose)
     {
         if (document.Root?.Object("stateDirectory", "api", "dataplane", "audit", "allowLegacyAlgorithms", "ports",
-            "masterKey", "metrics", "cluster", "routes", "neighbors", "policies", "sas") is not { } root)
+            "masterKey", "metrics", "cluster", "quotas", "routes", "neighbors", "policies", "sas") is not { } root)
         {
             return null;
         }
@@ -31,6 +31,7 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
         {
             Metrics = MetricsSettings.Read(root["metrics"]),
             Cluster = ClusterSettings.Read(root["cluster"], folder),
+            Quotas = QuotaSettings.Read(root["quotas"]),
         };
         var reader = new EntryReader(settings.Ports, settings.AllowLegacyAlgorithms, purpose);
         List<Entry> entries = [];

@@ -10,6 +10,9 @@ internal sealed record Settings(
 
     public ClusterSettings? Cluster { get; init; }
 
+    /// <summary>As at the start. <see cref="Gateway.Quotas"/> has those of the last reload.</summary>
+    public QuotaSettings Quotas { get; init; } = QuotaSettings.Read(null);
+
     public IReadOnlyList<string> ApiSockets => Api.Sockets;
 
     public IEnumerable<string> ApiUrls =>
@@ -37,6 +40,9 @@ internal sealed record DataplaneSettings(
     int IdleSleepMicroseconds)
 {
     public IReadOnlyList<string> CryptoDevices { get; init; } = [];
+
+    /// <summary>See <see cref="TableLimit"/>. A reload may change it.</summary>
+    public long? MaxTableBytes { get; init; }
 }
 
 /// <param name="Index">Its place in the configuration, by which the dataplane knows it.</param>

@@ -31,8 +31,8 @@ internal static class SettingsReader
 
     private static DataplaneSettings ReadDataplane(Field? field)
     {
-        Members? dataplane = field?.Object(
-            "cores", "hugePages", "crypto", "cryptoDevices", "queues", "spreading", "idleSleepMicroseconds");
+        Members? dataplane = field?.Object("cores", "hugePages", "crypto", "cryptoDevices", "queues", "spreading",
+            "idleSleepMicroseconds", "maxTableBytes");
         List<int> cores = [];
         foreach (Field item in dataplane?["cores"]?.OneOrMore(GatewaySpec.MaxCores) ?? [])
         {
@@ -60,6 +60,7 @@ internal static class SettingsReader
             dataplane?["idleSleepMicroseconds"]?.Integer(0, 100_000) ?? 200)
         {
             CryptoDevices = devices,
+            MaxTableBytes = (long?)dataplane?["maxTableBytes"]?.Unsigned(1 << 20, 1UL << 48),
         };
     }
 

@@ -8,7 +8,9 @@ internal sealed class ConnectionUse
     /// <summary>How many of the entries each tenant has put.</summary>
     private Dictionary<Grant, int>? _grants;
 
-    private int _tenantsSas;
+    /// <summary>A policy that lay beyond some grant. It is tried first, so that each refusal is quick.</summary>
+    private Policy? _outlier;
+    private int _tenantsSas, _inboundSas;
 
     public IReadOnlyCollection<Policy> Policies => (IReadOnlyCollection<Policy>?)_policies ?? [];
 
@@ -22,13 +24,25 @@ internal sealed class ConnectionUse
 
     public bool IsEmpty => Sas == 0 && Policies.Count == 0;
 
+    public int SasOf(Direction direction) => direction == Direction.In ? _inboundSas : Sas - _inboundSas;
+
+    /// <summary>Whether a grant covers all its policies, as each does that has an entry here.</summary>
+    public bool IsWithin(Grant grant)
+    {
+        if (_grants?.ContainsKey(grant) == true)
+            return true;
+        if (_outlier is null || grant.Covers(_outlier))
+            _outlier = Policies.FirstOrDefault(policy => !grant.Covers(policy));
+        return _outlier is null;
+    }
+
     /// <summary>
     /// A connection that a tenant has a hand in carries only that tenant's addresses. This binds administrators and the
     /// file too, or a tenant could take a name beforehand and wait for another's policy to join it.
     /// </summary>
     public bool Admits(Entry entry) =>
         (entry is not Policy policy || _grants is null || _grants.Keys.All(grant => grant.Covers(policy)))
-        && (entry.Origin.Grant is not { } own || _grants?.ContainsKey(own) == true || Policies.All(own.Covers));
+        && (entry.Origin.Grant is not { } own || IsWithin(own));
 
     /// <summary>Likewise, a tenant's SA that was put beforehand must not serve an administrator's policy.</summary>
     public bool KeepsReserved(Entry entry) => entry switch
@@ -55,6 +69,8 @@ internal sealed class ConnectionUse
             _policies!.Remove(policy);
         else
             Sas--;
+        if (ReferenceEquals(entry, _outlier))
+            _outlier = null;
         Count(entry, -1);
         if (entry.Origin.Grant is { } grant && --_grants![grant] == 0)
             _grants.Remove(grant);
@@ -62,6 +78,7 @@ internal sealed class ConnectionUse
 
     private void Count(Entry entry, int step)
     {
+        _inboundSas += entry is Sa { Settings.Direction: Direction.In } ? step : 0;
         _tenantsSas += entry is Sa { Origin.Grant: not null } ? step : 0;
         SasToInnerDestination += entry is Sa { SendsToInnerDestination: true } ? step : 0;
         ReservedPolicies += entry is Policy { Priority: < TenantRules.FirstPriority } ? step : 0;

@@ -16,7 +16,7 @@ internal sealed class Displacement(Tables file, List<Entry> rest, Func<Entry, bo
     private const int LongestKeptId = 100;
 
     private readonly ILookup<string?, Policy> _restPolicies = rest.OfType<Policy>().ToLookup(each => each.Connection);
-    private readonly Dictionary<(Grant, string), bool> _held = [];
+    private readonly Dictionary<(Grant, string), bool> _held = [], _covered = [];
 
     private readonly HashSet<string> _administrators =
         [.. rest.OfType<Policy>().Where(policy => policy.Origin.Grant is null).Select(policy => policy.Id)];
@@ -30,7 +30,7 @@ internal sealed class Displacement(Tables file, List<Entry> rest, Func<Entry, bo
     public bool MayHide(Grant? grant, Entry entry) => grant is null || entry switch
     {
         Policy policy => policy.Priority >= TenantRules.FirstPriority && grant.Covers(policy)
-            && (policy.Connection is null || PoliciesOf(policy.Connection).All(grant.Covers)),
+            && (policy.Connection is null || CoversPoliciesOf(grant, policy.Connection)),
         Sa sa => HoldsSasOf(grant, sa.Connection),
         _ => new Reach(file, grant).Holds(entry),
     };
@@ -57,6 +57,10 @@ internal sealed class Displacement(Tables file, List<Entry> rest, Func<Entry, bo
 
     private static string FreshId(string id) => (Encoding.UTF8.GetByteCount(id) <= LongestKeptId ? $"{id}-" : "")
         + $"displaced-{RandomNumberGenerator.GetHexString(16, lowercase: true)}";
+
+    private bool CoversPoliciesOf(Grant grant, string connection) =>
+        _covered.TryGetValue((grant, connection), out bool covers) ? covers
+            : _covered[(grant, connection)] = PoliciesOf(connection).All(grant.Covers);
 
     private bool HoldsSasOf(Grant grant, string connection)
     {

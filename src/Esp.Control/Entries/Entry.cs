@@ -1,4 +1,5 @@
 using System.Security.Cryptography;
+using Esp.Core;
 
 namespace Esp.Control;
 
@@ -12,6 +13,9 @@ internal abstract record Entry(string Id)
     /// <summary>What the entry answers for in the dataplane's lookups, if it must be the only one to do so.</summary>
     public virtual Claim? Claim => null;
 
+    /// <summary>What it counts as towards the limit and the quotas on table memory.</summary>
+    public abstract long TableBytes { get; }
+
     public abstract void WriteTo(ChangeWriter writer);
 }
 
@@ -22,6 +26,8 @@ internal sealed record Sa(string Id, string Connection, SaSettings Settings, Key
     : Entry(Id)
 {
     public override EntryKind Kind => EntryKind.Sa;
+
+    public override long TableBytes => TableCost.OfSa(Settings);
 
     public override Claim? Claim => Settings.Direction == Direction.Out ? null : new Claim(Kind, Settings.Spi,
         Settings.Lookup == SaLookup.Spi ? default : Settings.Destination,
@@ -60,6 +66,9 @@ internal sealed record Policy(string Id, PolicyAction Action, string? Connection
 {
     public const int DefaultPriority = 1000;
 
+    /// <summary>The control plane keeps each prefix and port range, even a prefix that pairs with none.</summary>
+    private const int BytesPerSelector = 64;
+
     public int Priority { get; init; } = DefaultPriority;
 
     public byte? Protocol { get; init; }
@@ -72,6 +81,19 @@ internal sealed record Policy(string Id, PolicyAction Action, string? Connection
     public PortRange? MessageTypes { get; init; }
 
     public override EntryKind Kind => EntryKind.Policy;
+
+    public override long TableBytes
+    {
+        get
+        {
+            (int near, int far) = (CountIpv4(Local), CountIpv4(Remote));
+            int ports = LocalPorts.Length + RemotePorts.Length;
+            return TableCost.OfPolicy((near * far) + ((Local.Length - near) * (Remote.Length - far)), ports)
+                + (BytesPerSelector * (Local.Length + Remote.Length + ports));
+
+            static int CountIpv4(Prefix[] prefixes) => prefixes.Count(prefix => prefix.Address.Version == 4);
+        }
+    }
 
     public override void WriteTo(ChangeWriter writer)
     {
@@ -89,7 +111,10 @@ internal sealed record Policy(string Id, PolicyAction Action, string? Connection
 }
 
 /// <summary>An entry that belongs to one port.</summary>
-internal abstract record PortEntry(string Id, Port Port) : Entry(Id);
+internal abstract record PortEntry(string Id, Port Port) : Entry(Id)
+{
+    public override long TableBytes => TableCost.OfNextHop;
+}
 
 internal sealed record Route(string Id, Prefix To, Address Via, Port Port) : PortEntry(Id, Port)
 {

@@ -43,9 +43,18 @@ internal sealed class Tables
 
     public TwoWayKeys TwoWayKeys { get; } = new();
 
+    public Holdings Holdings { get; } = new();
+
+    /// <summary>How often an entry has been sought, added or removed.</summary>
+    public long Steps { get; private set; }
+
     public int Count(EntryKind kind) => _tables[(int)kind].ById.Count;
 
-    public Entry? Find(EntryKind kind, string id) => _tables[(int)kind].ById.GetValueOrDefault(id);
+    public Entry? Find(EntryKind kind, string id)
+    {
+        Steps++;
+        return _tables[(int)kind].ById.GetValueOrDefault(id);
+    }
 
     /// <summary>Null if no entry names it.</summary>
     public ConnectionUse? Connection(string name) => _connections.GetValueOrDefault(name);
@@ -72,6 +81,7 @@ internal sealed class Tables
     /// <summary>Adds the entry, or says why not.</summary>
     public Conflict? TryAdd(Entry entry)
     {
+        Steps++;
         Table table = _tables[(int)entry.Kind];
         Claim? claim = entry.Claim;
         // First, because the other refusals name the entry that is in the way, which a tenant must not learn.
@@ -105,6 +115,7 @@ internal sealed class Tables
             (CollectionsMarshal.GetValueRefOrAddDefault(_connections, connection, out _) ??= new()).Add(entry);
         table.ById.Add(entry.Id, entry);
         table.Ids.Add(entry.Id);
+        Holdings.Add(entry);
         return null;
     }
 
@@ -114,7 +125,9 @@ internal sealed class Tables
         Table table = _tables[(int)kind];
         if (!table.ById.Remove(id, out Entry? entry))
             return null;
+        Steps++;
         table.Ids.Remove(id);
+        Holdings.Remove(entry);
         if (entry is Sa removed)
         {
             _spis.Remove(removed);

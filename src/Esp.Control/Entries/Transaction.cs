@@ -38,14 +38,6 @@ internal sealed class Transaction : IDisposable
     /// <summary>The entries that it puts, and null for each deletion.</summary>
     public IEnumerable<Entry?> Values => _changes.Select(change => change.Value);
 
-    public void WriteTo(ChangeWriter writer)
-    {
-        foreach (Change change in _changes.Where(change => change.Value is null))
-            writer.Delete(change.Kind, new Name(change.Id));
-        foreach (Change change in _changes)
-            change.Value?.WriteTo(writer);
-    }
-
     public void Commit() => _committed = true;
 
     public void Dispose()

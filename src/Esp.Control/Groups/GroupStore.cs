@@ -37,6 +37,7 @@ internal sealed class GroupStore
             else if (Read<Group>(text) is var group)
                 _groups[group.Id] = group;
         }
+        gateway.Quotas.GroupHolders = () => All.Select(group => group.Blocks).OfType<string>().Select(Grant.Parse);
     }
 
     public ICollection<Group> All => _groups.Values;
@@ -52,6 +53,7 @@ internal sealed class GroupStore
     /// <exception cref="RefusalException">Its entries clash with others, or a tenant may not have them.</exception>
     public async Task SaveAsync(Group group, Identity? who = null, Dictionary<string, Mark>? marks = null)
     {
+        _gateway.Quotas.AdmitGroup(CallerOf(who, group.Blocks), CallerOf(who, Find(group.Id)?.Blocks).Grant);
         GroupEntries old = EntriesOf(Find(group.Id) ?? group with { Keying = null }), next = EntriesOf(group);
         string[] ids = [.. old.SaIds];
         var ages = ids.Zip(await _gateway.Dataplane.GetSasAsync(ids))

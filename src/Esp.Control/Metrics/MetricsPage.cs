@@ -6,7 +6,8 @@ internal sealed class MetricsPage(Gateway gateway, params IMetricSource[] others
 {
     private const string Route = "/metrics";
 
-    private readonly IMetricSource[] _sources = [new GatewayMetrics(gateway), new SaMetrics(gateway), .. others];
+    private readonly IMetricSource[] _sources =
+        [new GatewayMetrics(gateway), new QuotaMetrics(gateway), new SaMetrics(gateway), .. others];
 
     // However many strangers scrape, a change waits behind one of them at most.
     private readonly SemaphoreSlim _turn = new(1);

@@ -37,6 +37,9 @@ internal sealed class Store : IDisposable
 
     public Facts Facts => _header.Facts;
 
+    /// <summary>How many rows have been added or deleted, even by changes that then failed.</summary>
+    public long RowsWritten { get; private set; }
+
     /// <summary>Keys the ETags, so that they tell nothing about an SA's keys.</summary>
     public byte[] TagKey => field ??= _cipher.Derive("esp etags 1"u8);
 
@@ -145,6 +148,9 @@ internal sealed class Store : IDisposable
         _database.Open();
         // Not a write-ahead log: damage to one looks like a power cut, and would lose acknowledged changes in silence.
         _database.Run("PRAGMA journal_mode = TRUNCATE; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON");
+        // A new store gives back the pages that deletions free. Only a VACUUM teaches an existing one to.
+        if (isOwner && (long)_database.Run("PRAGMA auto_vacuum")! == 0)
+            _database.Run("PRAGMA auto_vacuum = FULL");
         using SqliteTransaction transaction = _database.BeginTransaction(deferred: true);
         if (Schema.Migrate(_database, Schema.Steps) == 0)
             _database.Run("INSERT INTO header VALUES ($0)", Seal(_header));
@@ -160,8 +166,29 @@ internal sealed class Store : IDisposable
         }
         if ((count, sum) != (_header.Count, _header.Sum))
             throw new InvalidDataException("entries are missing from it, or deleted ones are back");
-        if (isOwner)
-            transaction.Commit();
+        if (!isOwner)
+            return;
+        transaction.Commit();
+        GiveRoomBack();
+    }
+
+    /// <summary>It rewrites the store only if at least a quarter of it, and a mebibyte, is unused.</summary>
+    private void GiveRoomBack()
+    {
+        const int LeastFreePages = 256;
+        try
+        {
+            _database.Run("DELETE FROM grants WHERE digest NOT IN (SELECT grant_digest FROM entries)");
+            if ((long)_database.Run("PRAGMA freelist_count")!
+                >= Math.Max(LeastFreePages, (long)_database.Run("PRAGMA page_count")! / 4))
+            {
+                _database.Run("VACUUM");
+            }
+        }
+        catch (SqliteException error)
+        {
+            Terminal.Warn($"warning: cannot shrink the store {_database.DataSource}: {Reason(error)}");
+        }
     }
 
     private IEnumerable<Row> ReadRows()
@@ -192,7 +219,10 @@ internal sealed class Store : IDisposable
     {
         using var delete = new Statement(_database, "DELETE FROM entries WHERE number = ?");
         foreach (long number in changes.Removed)
+        {
             delete.With(number).Run();
+            RowsWritten++;
+        }
         foreach (Grant grant in changes.Added.Select(row => row.Origin.Grant).OfType<Grant>().Distinct())
             _database.Run("INSERT OR IGNORE INTO grants VALUES ($0, $1)", grant.Digest, grant.Text);
         using var insert = new Statement(_database, "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)");
@@ -203,6 +233,7 @@ internal sealed class Store : IDisposable
             string digest = row.Origin.Grant?.Digest ?? "";
             insert.With(number).With(kind).With(row.Id).With(owner).With(place).With(digest)
                 .With(_cipher.Seal(row.Text.Span, Label(number, kind, row.Id, owner, place, digest))).Run();
+            RowsWritten++;
         }
     }
 

@@ -17,8 +17,8 @@ internal sealed record Outcome(int Existing, IReadOnlyList<Conflict> Conflicts)
 /// </summary>
 internal sealed class Gateway : IDisposable
 {
-    private readonly SemaphoreSlim _turn = new(1);
-    private readonly ChangeWriter _writer = new();
+    private readonly Turn _turn;
+    private readonly ChangeSender _sender = new();
     private readonly KeyCollector _collector = new();
     private readonly Tables _tables;
     private readonly Ownership _ownership;
@@ -45,6 +45,9 @@ internal sealed class Gateway : IDisposable
         Cluster = Enrollment.Check(configuration, _store.Facts) is { } cluster ? new(this, cluster) : null;
         (_staleRows, _displaced) = _ownership.Merge(stored, _store);
         Documents = stored.Documents;
+        (Quotas, TableLimit) = (new(Settings.Quotas, TimeProvider.System), TableLimit.Of(Settings));
+        TableLimit.WarnIfExceeded(_tables);
+        _turn = new(() => _tables.Steps + _sender.PartsSent + _store.RowsWritten);
     }
 
     public Settings Settings { get; }
@@ -57,6 +60,10 @@ internal sealed class Gateway : IDisposable
     public ChangeLog Log { get; }
 
     public StoredDocuments Documents { get; }
+
+    public TenantQuotas Quotas { get; }
+
+    public TableLimit TableLimit { get; private set; }
 
     public Datagrams Datagrams { get; } = new();
 
@@ -75,6 +82,9 @@ internal sealed class Gateway : IDisposable
 
     /// <summary>Whether the configuration is installed and the ports are started.</summary>
     public bool IsReady { get => _isReady; set => _isReady = value; }
+
+    /// <summary>For the watchdog. A restart of the dataplane may hold the turn for any time.</summary>
+    public bool HasMoved() => _turn.HasMoved() || !IsReady;
 
     /// <summary>Brings a dataplane to forward with all entries. Says whether it was running already.</summary>
     public Task<bool> StartAsync(CancellationToken stop) => InTurnAsync(async () =>
@@ -142,9 +152,14 @@ internal sealed class Gateway : IDisposable
         using var transaction = new Transaction(_tables, changes);
         if (transaction.Conflicts is [var conflict, ..])
             throw new FailureException($"the file clashes with what was put over REST: {conflict}");
+        var limit = TableLimit.Of(file.Settings);
+        if (limit.FaultOf(transaction, _tables) is { } fault)
+            throw new FailureException(fault);
         AuditSettings before = Audit;
-        await ApplyAsync(transaction, rows, file.Settings.Audit, who);
+        await ApplyAsync(transaction, rows, file.Settings.Audit, who, limit);
         done();
+        Quotas.Reload(file.Settings.Quotas);
+        (TableLimit = limit).WarnIfExceeded(_tables);
         Announce(displaced, who);
         _auditInFile = file.Settings.Audit;
         if (Audit != before)
@@ -164,25 +179,14 @@ internal sealed class Gateway : IDisposable
     /// <summary>Waits for a change that is under way.</summary>
     public void Dispose()
     {
-        _turn.Wait();
-        _writer.Dispose();
+        _turn.Dispose();
+        _sender.Dispose();
         _collector.Dispose();
         _store.Dispose();
         Cluster?.Dispose();
     }
 
-    public async Task<T> InTurnAsync<T>(Func<Task<T>> step)
-    {
-        await _turn.WaitAsync();
-        try
-        {
-            return await step();
-        }
-        finally
-        {
-            _turn.Release();
-        }
-    }
+    public Task<T> InTurnAsync<T>(Func<Task<T>> step) => _turn.TakeAsync(step);
 
     /// <summary>In a cluster, REST's entries are shared. Those of other owners stay with their node.</summary>
     private bool Shares(Caller caller) => Cluster is not null && caller.Owner == Owner.Rest;
@@ -202,7 +206,7 @@ internal sealed class Gateway : IDisposable
         _store.NumberAfter(reading.Head.LastPlace);
         if (isInstalled)
         {
-            await ApplyAsync(transaction, evicted, _auditInFile, new Identity("cluster"));
+            await ApplyAsync(transaction, evicted, _auditInFile, new Identity("cluster"), TableLimit);
         }
         else
         {
@@ -216,6 +220,7 @@ internal sealed class Gateway : IDisposable
         Caller caller, IReadOnlyList<Change> requested, IReadOnlyDictionary<string, byte[]?> documents)
     {
         RefuseUnlessReady();
+        Quotas.Admit(caller, requested, documents.Values.Any(text => text is not null));
         var reach = new Reach(_tables, caller.Grant);
         TenantRules? rules = caller.Grant is { } grant
             ? new(_tables, grant, Cluster?.Replica.Groups.AddTo(Settings.Ports) ?? Settings.Ports)
@@ -243,10 +248,13 @@ internal sealed class Gateway : IDisposable
         if (transaction.Conflicts.Count == 0)
         {
             rules?.VetEndState(transaction);
+            Quotas.VetEndState(caller, transaction, _tables);
+            if (TableLimit.FaultOf(transaction, _tables) is { } fault)
+                throw new RefusalException(Status507InsufficientStorage, "", fault) { Quota = TableLimit.Name };
             (RowChanges rows, Action done) = _ownership.Record(transaction, _store);
             done += Documents.Record(caller.Owner, documents, rows, _store);
             await ApplyAsync(
-                transaction, rows, _auditInFile, caller.Identity, Shares(caller) ? Cluster!.Replica : null);
+                transaction, rows, _auditInFile, caller.Identity, TableLimit, Shares(caller) ? Cluster!.Replica : null);
             done();
         }
         List<string> warnings = transaction.Conflicts.Count > 0 ? []
@@ -296,16 +304,13 @@ internal sealed class Gateway : IDisposable
 
     /// <summary>What can fail in the dataplane comes first, and no packet sees a change before the disk has.</summary>
     /// <param name="replica">Given if the cluster is to have the change too.</param>
-    private async Task ApplyAsync(
-        Transaction transaction, RowChanges rows, AuditSettings inFile, Identity who, Replica? replica = null)
+    private async Task ApplyAsync(Transaction transaction, RowChanges rows, AuditSettings inFile, Identity who,
+        TableLimit limit, Replica? replica = null)
     {
         LogHead? head;
         try
         {
-            transaction.WriteTo(_writer);
-            if (_writer.Bytes.Length > MessageHeader.MaxLength)
-                throw new FailureException("these are too many changes to make at once");
-            await Dataplane.SendAsync(Request.Prepare, _writer.Memory);
+            await _sender.PrepareAsync(Dataplane, transaction, limit.HeapBytesFor(transaction, _tables));
             head = replica is null ? null : await replica.CommitAsync(transaction);
             _store.Commit(rows, FactsUnder(inFile));
         }
@@ -313,10 +318,6 @@ internal sealed class Gateway : IDisposable
         {
             await UnlessLostAsync(dataplane => dataplane.SendAsync(Request.Abort));
             throw;
-        }
-        finally
-        {
-            _writer.Clear();
         }
         transaction.Commit();
         Terminal.WarnOfEach(_tables.TwoWayKeys.Warnings(transaction.Values));

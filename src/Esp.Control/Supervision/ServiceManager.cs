@@ -11,16 +11,16 @@ internal static class ServiceManager
 
     public static void Status(string line) => Notify($"STATUS={line.ReplaceLineEndings(" ")}");
 
-    /// <summary>Feeds the watchdog for as long as <paramref name="probe"/> keeps completing.</summary>
-    public static async Task FeedWatchdogAsync(Func<Task> probe, CancellationToken stop)
+    /// <summary>Feeds the watchdog four times in its period, each time that <paramref name="isAlive"/> holds.</summary>
+    public static async Task FeedWatchdogAsync(Func<bool> isAlive, CancellationToken stop)
     {
         if (Number("WATCHDOG_USEC") is not { } limit
             || (Number("WATCHDOG_PID") is { } id && id != Environment.ProcessId))
             return;
         while (!stop.IsCancellationRequested)
         {
-            await probe();
-            Notify("WATCHDOG=1");
+            if (isAlive())
+                Notify("WATCHDOG=1");
             await Task.Delay(TimeSpan.FromMicroseconds(limit / 4), stop)
                 .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }

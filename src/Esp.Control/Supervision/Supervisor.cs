@@ -14,9 +14,7 @@ internal sealed class Supervisor(Gateway gateway, DataplaneProcess process, Even
     public async Task RunAsync(CancellationToken stop)
     {
         ServiceManager.Ready();
-        // The turn shows a change that hangs. A restart of the dataplane holds it for long, and is no fault of ours.
-        _ = ServiceManager.FeedWatchdogAsync(
-            () => gateway.IsReady ? gateway.ReadAsync(_ => 0) : Task.CompletedTask, stop);
+        _ = ServiceManager.FeedWatchdogAsync(gateway.HasMoved, stop);
         while (true)
         {
             try

@@ -2,8 +2,6 @@ namespace Esp.Control.Tests;
 
 public sealed class DurabilityTests : IDisposable
 {
-    private const int HangUp = 1;
-
     private readonly Scratch _scratch = new();
 
     public void Dispose() => _scratch.Dispose();
@@ -103,6 +101,6 @@ public sealed class DurabilityTests : IDisposable
     private void Reload(RunningGateway gateway, JsonNode file)
     {
         _scratch.Write("esp.json", file);
-        Assert.Equal(0, EspProcess.Signal(gateway.Process.Id, HangUp));
+        Assert.Equal(0, EspProcess.Signal(gateway.Process.Id, EspProcess.HangUp));
     }
 }

@@ -110,6 +110,28 @@ public sealed class StoreTests : IDisposable
         Assert.False(File.Exists(_scratch["master.key"]));
     }
 
+    [Fact]
+    public void A_store_of_version_1_shrinks_at_the_next_start_and_then_with_every_deletion()
+    {
+        string[] expected = Read(_settings);
+        Assert.True(SizeAfterChurn() > 2 << 20);
+        Assert.Equal(expected, Read(_settings));
+        Assert.InRange(new FileInfo(_scratch["store.db"]).Length, 0, 64 << 10);
+        Assert.InRange(SizeAfterChurn(), 0, 64 << 10);
+
+        long SizeAfterChurn()
+        {
+            using Store store = Store.Open(_settings, _ => { });
+            RowChanges adding = new(), deleting = new();
+            adding.Added.AddRange(Enumerable.Range(0, 2000).Select(i =>
+                new Row(EntryKind.Route, $"{i}", new Origin(Owner.Rest, null, 0, store.NextNumber()), new byte[1000])));
+            deleting.Removed.AddRange(adding.Added.Select(row => row.Origin.Row));
+            store.Commit(adding, store.Facts);
+            store.Commit(deleting, store.Facts);
+            return new FileInfo(_scratch["store.db"]).Length;
+        }
+    }
+
     private static string[] Read(Settings settings)
     {
         var stored = new StoredEntries(settings);

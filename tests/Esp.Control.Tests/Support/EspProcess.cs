@@ -9,7 +9,7 @@ internal sealed record Ending(int Status, string Output, string Errors);
 /// <summary>The built program, running.</summary>
 internal sealed partial class EspProcess : IDisposable
 {
-    public const int Interrupt = 2, Kill = 9, Terminate = 15;
+    public const int HangUp = 1, Interrupt = 2, Kill = 9, Terminate = 15;
 
     /// <summary>Only for a test that is going to fail: none waits this long to pass.</summary>
     public static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);

@@ -17,6 +17,7 @@ internal static class Requests
         return new Reply((int)response.StatusCode, text, response.Content.Headers.ContentType?.MediaType)
         {
             Tag = response.Headers.ETag?.Tag,
+            RetryAfter = response.Headers.RetryAfter?.Delta,
         };
     }
 

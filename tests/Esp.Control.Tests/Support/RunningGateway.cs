@@ -7,6 +7,8 @@ internal sealed record Reply(int Status, string Text, string? MediaType)
     public JsonNode Body => JsonNode.Parse(Text)!;
 
     public string? Tag { get; init; }
+
+    public TimeSpan? RetryAfter { get; init; }
 }
 
 /// <summary><c>esp run</c> with its real dataplane, and a client of its API.</summary>
