@@ -56,6 +56,8 @@ internal sealed class AuditEndpoints(Gateway gateway, EventSubscribers subscribe
                 // A silent stream must end too when its certificate does.
                 await ((Task)more).WaitAsync(RecheckPeriod, gone)
                     .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                // A cancellation resumes this loop before it ends the wait for events, so the loop would spin.
+                gone.ThrowIfCancellationRequested();
                 if (!Equals(context.Caller().Grant, grant) || (more.IsCompleted && !await more))
                     return;
                 if (!more.IsCompleted)
