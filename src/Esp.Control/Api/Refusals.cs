@@ -50,7 +50,8 @@ internal sealed class Refusals(Gateway gateway)
             // A stream of events lasts, and has a quota of its own.
             bool isStream = HttpMethods.IsGet(context.Request.Method)
                 && context.Request.Path.StartsWithSegments("/v1/events", StringComparison.OrdinalIgnoreCase);
-            await gateway.Quotas.ServeAsync(isStream ? null : caller.Grant, () => next(context), context.RequestAborted);
+            await gateway.Quotas.ServeAsync(
+                isStream ? null : caller.Grant, () => next(context), context.RequestAborted);
             if (!response.HasStarted && response.StatusCode >= StatusCodes.Status400BadRequest)
                 await WriteAsync(response, response.StatusCode, "no such route or method; see /openapi/v1.json");
         }

@@ -12,7 +12,8 @@ internal sealed record TableLimit(long Bytes)
     /// <summary>Why a transaction that has been made must be undone, or null. Only growth is refused.</summary>
     public string? FaultOf(Transaction transaction, Tables tables) =>
         tables.Holdings.TableBytes <= Bytes || Growth.InTableBytes(transaction) <= 0
-        || (tables.Holdings.TableBytes <= Bytes + (Bytes / 8) && Growth.IsRekey(transaction, tables, SaSpec.MostInRekey))
+        || (tables.Holdings.TableBytes <= Bytes + (Bytes / 8)
+            && Growth.IsRekey(transaction, tables, SaSpec.MostInRekey))
             ? null
             : $"the gateway's tables would take more than the {Bytes:N0} bytes that {Name} allows";
 
