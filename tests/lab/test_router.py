@@ -60,6 +60,25 @@ def test_a_bypass_policy_routes_in_the_clear(pair):
     assert "ttl=63" in ping(west.host, wire.address[4])
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_hosts_error_about_a_tunnelled_packet_takes_the_tunnel_past_a_bypass_for_icmp(pair, watch, family):
+    pair.connect()
+    everywhere = ["0.0.0.0/0" if family == 4 else "::/0"]
+    for site in pair.west, pair.east:
+        site.api.put("policies", {"id": "icmp", "local": everywhere, "remote": everywhere, "action": "bypass",
+                                  "protocol": "icmp" if family == 4 else "icmpv6", "priority": 10})
+        site.api.put("routes", {"id": "out", "to": everywhere[0], "via": pair.wire.address[family]})
+    wire, flow = watch(pair.wire, "east"), Flow(pair.west, pair.east, family)
+    flow.sender.connect(flow.receiver.getsockname())
+    flow.receiver.close()
+
+    flow.sender.send(b"quoted in the error")
+
+    with pytest.raises(ConnectionRefusedError):
+        flow.sender.recv(1)
+    assert not any(b"quoted" in frame for frame in wire.frames())
+
+
 def test_a_tagged_port_serves_only_its_vlan(new_pair, watch):
     """The frames are made here, since a kernel may lack 8021q."""
     west, east = new_pair.west, new_pair.east

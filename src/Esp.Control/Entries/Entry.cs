@@ -88,7 +88,8 @@ internal sealed record Policy(string Id, PolicyAction Action, string? Connection
         {
             (int near, int far) = (CountIpv4(Local), CountIpv4(Remote));
             int ports = LocalPorts.Length + RemotePorts.Length;
-            return TableCost.OfPolicy((near * far) + ((Local.Length - near) * (Remote.Length - far)), ports)
+            return TableCost.OfPolicy((near * far) + ((Local.Length - near) * (Remote.Length - far)), ports,
+                Local.Length)
                 + (BytesPerSelector * (Local.Length + Remote.Length + ports));
 
             static int CountIpv4(Prefix[] prefixes) => prefixes.Count(prefix => prefix.Address.Version == 4);

@@ -84,7 +84,6 @@ internal sealed unsafe class CaptureProcessor : IDisposable
         {
             _pipeline.Drop(buffer, DropReason.Malformed);
         }
-        _pipeline.RunCiphers(_pipeline.OwnBurst);
         _pipeline.Finish(_pipeline.OwnBurst);
         DoChores();
     }

@@ -80,7 +80,7 @@ internal sealed unsafe class LocalDatagrams(Pipeline pipeline)
         Mbuf* buffer = pipeline.Allocate(length, out byte* ip);
         if (buffer == null)
             return;
-        UdpDatagram.Write(ip, header, data, pipeline.Ids->NextIpv4());
+        UdpDatagram.Write(ip, header, data, pipeline.Ids.NextIpv4());
         if (hop.IsFound)
             pipeline.Burst->Depart(buffer, ip, length, hop, Finishing.ToFit(length, _gateway.Ports[hop.Port]->Mtu));
         else

@@ -84,6 +84,6 @@ internal unsafe struct Datagram
 /// <param name="Id">The identification.</param>
 /// <param name="Protocol">IPv4 only.</param>
 /// <param name="Side">Of the port that they came in by.</param>
-/// <param name="Connection">The serial of the connection that decrypted them; 0 for none.</param>
+/// <param name="Connection">The serial of the connection that they are confined to; 0 for none.</param>
 internal readonly record struct DatagramKey(
     Address Source, Address Destination, uint Id, int Protocol, int Side, ulong Connection);

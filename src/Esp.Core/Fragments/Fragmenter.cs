@@ -1,43 +1,66 @@
 namespace Esp.Core;
 
 /// <summary>Splits a packet that is larger than its link or path allows (RFC 791 3.2; RFC 8200 4.5).</summary>
-internal static unsafe class Fragmenter
+internal unsafe ref struct Fragmenter
 {
     private const int Ipv6FragmentHeader = 8;
 
-    /// <summary>Sends the fragments, and frees the packet. Only for the stage that holds the transmit queue.</summary>
-    public static void Split(Pipeline pipeline, Departure* departure)
+    private readonly Pipeline _pipeline;
+    private readonly Packet* _packet;
+    private readonly FragmentInfo _whole;
+
+    /// <summary>The packet's headers that each fragment repeats, and all that comes before a fragment's data.</summary>
+    private readonly int _header, _dataAt;
+    private readonly int _step;
+    private int _at;
+
+    /// <summary>
+    /// IPv4 fragments keep the packet's identification. IPv6 ones get the given one, or a random one.
+    /// </summary>
+    public Fragmenter(Pipeline pipeline, Packet* packet, int mtu, uint? ipv6Id = null)
     {
-        Packet packet;
-        int version = IpHeader.Version(departure->Ip);
-        IpParser.Parse(departure->Buffer, departure->Ip, departure->Length, version, 0, &packet);
-        int header = IpHeader.PerHopLength(packet), extra = version == 4 ? 0 : Ipv6FragmentHeader;
-        int step = (departure->Finishing.SplitAt - header - extra) & ~7, total = packet.Length - header;
-        FragmentInfo whole = version == 4 ? FragmentInfo.Of(packet) : new(pipeline.Ids->NextIpv6(), 0, false, 0, 0);
-        if (step <= 0 || whole.Offset + total > ushort.MaxValue || packet.FragmentHeaderOffset != 0)
+        _pipeline = pipeline;
+        _packet = packet;
+        _header = IpHeader.PerHopLength(*packet);
+        _dataAt = _header + (packet->Version == 4 ? 0 : Ipv6FragmentHeader);
+        _step = (mtu - _dataAt) & ~7;
+        _whole = packet->Version == 4
+            ? FragmentInfo.Of(*packet)
+            : new(ipv6Id ?? pipeline.Ids.NextIpv6(), 0, false, 0, 0);
+    }
+
+    /// <summary>Makes the next fragment in a new buffer. Call until it is false: the packet is freed then.</summary>
+    public bool TryNext(Packet* fragment)
+    {
+        int total = _packet->Length - _header;
+        if (_step <= 0 || _whole.Offset + total > ushort.MaxValue || _packet->HasFragmentHeader)
         {
-            pipeline.Drop(packet.Buffer, DropReason.TooBig);
-            return;
+            _pipeline.Drop(_packet->Buffer, DropReason.TooBig);
+            return false;
         }
-        pipeline.Counters->Fragmented++;
-        for (int at = 0; at < total; at += step)
+        _pipeline.Counters->Fragmented += _at == 0 ? 1u : 0;
+        int size = Math.Min(_step, total - _at), length = _dataAt + size;
+        byte* ip = null;
+        Mbuf* buffer = size > 0 ? _pipeline.Allocate(length, out ip) : null;
+        if (buffer == null)
         {
-            int size = Math.Min(step, total - at), length = header + extra + size;
-            Mbuf* buffer = pipeline.Allocate(length, out byte* ip);
-            if (buffer == null)
-                break;
-            buffer->Mark = packet.Buffer->Mark;
-            Wire.Copy(packet.Ip, ip, header);
-            Wire.Copy(packet.Ip + header + at, ip + header + extra, size);
-            FragmentInfo part = whole with { Offset = whole.Offset + at, HasMore = whole.HasMore || at + size < total };
-            if (version == 4)
-                MarkIpv4(ip, part);
-            else
-                MarkIpv6(ip, header, part);
-            IpHeader.SetLength(ip, length);
-            pipeline.Output.Send(buffer, ip, length, departure->Hop);
+            _pipeline.Release(_packet->Buffer);
+            return false;
         }
-        pipeline.Release(packet.Buffer);
+        buffer->Mark = _packet->Buffer->Mark;
+        Wire.Copy(_packet->Ip, ip, _header);
+        Wire.Copy(_packet->Ip + _header + _at, ip + _dataAt, size);
+        FragmentInfo part =
+            _whole with { Offset = _whole.Offset + _at, HasMore = _whole.HasMore || _at + size < total };
+        _at += size;
+        if (_packet->Version == 4)
+            MarkIpv4(ip, part);
+        else
+            MarkIpv6(ip, _header, part);
+        IpHeader.SetLength(ip, length);
+        IpParser.Parse(buffer, ip, length, _packet->Version, _packet->Port, fragment);
+        fragment->Inherit(*_packet);
+        return true;
     }
 
     private static void MarkIpv4(byte* ip, FragmentInfo part)

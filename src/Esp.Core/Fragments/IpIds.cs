@@ -1,26 +1,26 @@
-using System.Numerics;
-
 namespace Esp.Core;
 
 /// <summary>
-/// One worker's identifications for IP packets. Its low bits name the worker, so no two workers share one.
+/// Identifications for IP packets. None comes from a counter that several connections share, because its gaps would
+/// count the others' packets (RFC 7739 2).
 /// </summary>
-internal struct IpIds
+internal sealed unsafe class IpIds
 {
-    private readonly uint _step;
-    private uint _nextIpv4;
-    private uint _nextIpv6;
+    private readonly SecretFunction _secret = new();
+    private ulong _count;
 
-    public IpIds(int worker, int workers)
-    {
-        _step = BitOperations.RoundUpToPowerOf2((uint)workers);
-        _nextIpv4 = ((uint)Libc.Random() * _step) + (uint)worker;
-        _nextIpv6 = ((uint)Libc.Random() * _step) + (uint)worker;
-    }
-
-    /// <summary>As it lies in a header.</summary>
+    /// <summary>
+    /// An ESP packet's follows its sequence number, so it is unique among an SA's recent packets on any number of
+    /// workers, and tells nothing new. The SPI sets apart the SAs that lead to one peer. IPv4 takes the low half.
+    /// </summary>
     [MethodImpl(AggressiveInlining)]
-    public ushort NextIpv4() => (ushort)(_nextIpv4 += _step);
+    public static uint OfEsp(Sa* sa, ulong sequence) => (uint)sequence + sa->IdOffset;
 
-    public uint NextIpv6() => _nextIpv6 += _step;
+    public static ushort OffsetFor(uint spi) => (ushort)((spi * 0x9E3779B1) >> 16);
+
+    /// <summary>An unpredictable one, for a packet that the gateway makes. Call only from the owning worker.</summary>
+    public uint NextIpv6() => (uint)_secret.Of(_count++, 0);
+
+    /// <inheritdoc cref="NextIpv6"/>
+    public ushort NextIpv4() => (ushort)NextIpv6();
 }

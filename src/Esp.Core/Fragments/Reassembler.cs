@@ -28,13 +28,13 @@ internal sealed unsafe class Reassembler
             _datagrams[i].Fragments = pipeline.Gateway.Heap.Allocate<Packet>(Datagram.MaxFragments);
     }
 
-    public void Add(Packet* fragment, ulong connection)
+    public void Add(Packet* fragment)
     {
         while (_buffers >= MaxBuffers)
             Abandon(Oldest());
         int place = PlaceFor(new(fragment->SourceAddress, fragment->DestinationAddress, FragmentInfo.Of(*fragment).Id,
             fragment->Version == 4 ? fragment->Protocol : 0, (int)_pipeline.Gateway.Ports[fragment->Port]->Side,
-            connection));
+            fragment->ConfinedTo));
         Datagram* datagram = _datagrams + place;
         Datagram.Fit fit = datagram->Add(fragment);
         if (fit == Datagram.Fit.Added)
@@ -93,32 +93,36 @@ internal sealed unsafe class Reassembler
         // RFC 1858 and RFC 7112: the first fragment must show the ports.
         Datagram* datagram = _datagrams + place;
         Packet* first = datagram->Fragments, end = first + datagram->Count;
-        if (first->PayloadLength < 4 || datagram->Length > PortTable.MaxPacket)
+        bool showsPorts = first->PayloadLength >= 4;
+        for (Packet* fragment = first; showsPorts && fragment < end; fragment++)
+            fragment->Vet(*first);
+        bool needsJoining = showsPorts && NeedsJoining(first);
+        if (!showsPorts || (needsJoining && datagram->Length > PortTable.MaxPacket))
         {
             Abandon(place);
             return;
         }
         _tags[place] = 0;
         _buffers -= datagram->Count;
-        uint payload = Wire.Read32(first->Payload);
-        for (Packet* fragment = first; fragment < end; fragment++)
-        {
-            (fragment->Protocol, fragment->VettedPayload) = (first->Protocol, payload);
-            fragment->Traits |= PacketTraits.Vetted;
-        }
-        if (NeedsJoining(first))
+        if (needsJoining)
         {
             Join(datagram);
             return;
         }
         for (Packet* fragment = first; fragment < end; fragment++)
-            Resume(fragment, datagram->Key.Connection);
+            _pipeline.Resume(fragment);
     }
 
-    private bool NeedsJoining(Packet* first) => _pipeline.Ingress.IsOurs(first) || (!first->Has(PacketTraits.Decrypted)
-        && (_pipeline.Gateway.Ports[first->Port]->Side == Side.Protected
+    private bool NeedsJoining(Packet* first)
+    {
+        if (_pipeline.Ingress.IsOurs(first) || Icmp.IsError(first))
+            return true;
+        if (first->Has(PacketTraits.Decrypted))
+            return false;
+        return _pipeline.Gateway.Ports[first->Port]->Side == Side.Protected
             ? _pipeline.Outbound.UsesTransportMode(first)
-            : _pipeline.Inbound.HasSa(first) || _pipeline.Gateway.Listeners.Want(first)));
+            : _pipeline.Inbound.HasSa(first) || _pipeline.Gateway.Listeners.Want(first);
+    }
 
     private void Join(Datagram* datagram)
     {
@@ -143,16 +147,9 @@ internal sealed unsafe class Reassembler
             return;
         }
         _pipeline.Counters->Reassembled++;
-        whole.Traits |= PacketTraits.Reassembled | (first->Traits & PacketTraits.Own);
-        Resume(&whole, datagram->Key.Connection);
-    }
-
-    private void Resume(Packet* packet, ulong connection)
-    {
-        if (connection == 0)
-            _pipeline.Resume(packet);
-        else
-            _pipeline.Delivery.Resume(packet, connection);
+        whole.Traits |= PacketTraits.Reassembled;
+        whole.Inherit(*first);
+        _pipeline.Resume(&whole);
     }
 
     private void Abandon(int place)

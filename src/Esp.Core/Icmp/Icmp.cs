@@ -16,32 +16,29 @@ internal static unsafe class Icmp
     public static int TooBig(int version) => version == 4 ? (3 << 8) | 4 : 2 << 8;
 
     /// <summary>For a whole packet or a first fragment.</summary>
+    [MethodImpl(AggressiveInlining)]
     public static bool IsError(Packet* packet) => packet->IsIcmp && packet->PayloadLength > 0
         && (packet->Version == 4 ? *packet->Payload is 3 or 4 or 5 or 11 or 12 : *packet->Payload < 128);
 
-    /// <summary>Parses the packet that an error is about, which the error's receiver must have sent.</summary>
-    public static bool TryReadQuote(Packet* packet, Packet* quoted) => !packet->Has(PacketTraits.Fragment)
-        && IsError(packet)
-        && IpParser.ParseQuoted(packet->Payload + HeaderLength, packet->PayloadLength - HeaderLength, packet->Version,
-            quoted)
-        && quoted->Source == packet->Destination;
-
-    /// <summary>Describes a reply to the packet that an error is about, for a policy lookup.</summary>
-    public static bool TryReverseQuote(Packet* packet, Packet* reversed)
+    /// <summary>Whether only a fragment's whole datagram can show that it quotes no other packet.</summary>
+    public static bool MayBeFragmentOfError(Packet* packet)
     {
-        if (!TryReadQuote(packet, reversed))
+        if (!packet->IsUnvettedFragment)
             return false;
-        if (reversed->TryGetPorts(out int source, out int destination))
-        {
-            reversed->VettedPayload = (uint)((destination << 16) | source);
-            reversed->Traits = PacketTraits.Vetted;
-        }
-        (reversed->Source, reversed->Destination) = (reversed->Destination, reversed->Source);
-        return true;
+        int next = packet->Version == 4 ? packet->Protocol : packet->Ip[packet->FragmentHeaderOffset];
+        return next == IpProtocol.IcmpOf(packet->Version) || (packet->Version == 6 && IpParser.IsExtension(next));
     }
 
     /// <summary>
-    /// Sends an answer the way that its cause came: into a tunnel by policy, or to the same neighbour.
+    /// Parses the packet that an error is about. An honest error is addressed to that packet's source.
+    /// </summary>
+    public static bool TryReadQuote(Packet* packet, Packet* quoted) => !packet->Has(PacketTraits.Fragment)
+        && IsError(packet)
+        && IpParser.ParseQuoted(packet->Payload + HeaderLength, packet->PayloadLength - HeaderLength, packet->Version,
+            quoted);
+
+    /// <summary>
+    /// Sends an answer the way that its cause came: by the same connection, or to the same neighbour.
     /// </summary>
     public static void SendBack(Pipeline pipeline, Packet* cause, Mac sender, Mbuf* buffer, byte* ip, int length)
     {
@@ -49,7 +46,8 @@ internal static unsafe class Icmp
         {
             Packet answer;
             IpParser.Parse(buffer, ip, length, cause->Version, cause->Port, &answer);
-            answer.Traits = PacketTraits.Own | PacketTraits.Decrypted;
+            answer.Traits = PacketTraits.Own;
+            answer.Confine(cause->ConfinedTo);
             pipeline.Defer(ChoreKind.Answer, answer);
         }
         else if (sender.IsMulticast)

@@ -26,7 +26,8 @@ internal sealed unsafe class IcmpErrors(Pipeline pipeline)
     private bool MayReport(Packet* packet, bool isTooBig)
     {
         bool isLaterFragment = packet->Has(PacketTraits.Fragment) && FragmentInfo.Of(*packet).Offset != 0;
-        if (packet->Has(PacketTraits.Own) || (isLaterFragment ? packet->Version == 4 : Icmp.IsError(packet))
+        bool mayBeError = isLaterFragment ? Icmp.MayBeFragmentOfError(packet) : Icmp.IsError(packet);
+        if (packet->Has(PacketTraits.Own) || mayBeError || (isLaterFragment && packet->Version == 4)
             || (packet->DestinationAddress.IsMulticast && !(isTooBig && packet->Version == 6)))
             return false;
         bool isAllowed = _limit.TryTake(pipeline.Burst->Now, PerSecond, BurstSize);
@@ -47,7 +48,7 @@ internal sealed unsafe class IcmpErrors(Pipeline pipeline)
             return;
         byte protocol = IpProtocol.IcmpOf(cause->Version);
         byte* icmp = IpHeader.Write(ip, source, cause->SourceAddress, protocol, Icmp.HeaderLength + quoted,
-            id: pipeline.Ids->NextIpv4());
+            id: pipeline.Ids.NextIpv4());
         Wire.Write16(icmp, typeAndCode);
         Wire.Write32(icmp + 4, (uint)Math.Max(mtu, 0));
         Wire.Copy(cause->Ip, icmp + Icmp.HeaderLength, quoted);

@@ -17,6 +17,7 @@ internal static unsafe class PathMtu
         Gateway gateway = pipeline.Gateway;
         Packet quoted;
         if (gateway.Ports[packet->Port]->Side != Side.Unprotected || !Icmp.TryReadQuote(packet, &quoted)
+            || quoted.Source != packet->Destination || quoted.Has(PacketTraits.Fragment)
             || Wire.Read16(packet->Payload) != Icmp.TooBig(packet->Version)
             || quoted.Protocol is not (IpProtocol.Esp or IpProtocol.Udp)
             || !Checksum.IsPayloadValid(packet->Ip, packet->Protocol, packet->Payload, packet->PayloadLength))

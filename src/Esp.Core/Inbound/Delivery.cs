@@ -4,7 +4,7 @@ namespace Esp.Core;
 internal sealed unsafe class Delivery(Pipeline pipeline)
 {
     private readonly Gateway _gateway = pipeline.Gateway;
-    private readonly Classifier _classifier = pipeline.Gateway.Policies.Classifier;
+    private readonly Boundary _boundary = pipeline.Gateway.Boundary;
 
     public void Deliver(Packet* packets, Connection** connections, int count)
     {
@@ -16,13 +16,9 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
             return;
         }
         Rule** rules = stackalloc Rule*[Burst.Size];
-        _classifier.Classify(packets, count, Direction.In, burst->View, rules);
-        for (int i = 0; burst->IsProbed && i < count; i++)
-        {
-            Rule* own = OwnRule(packets + i, connections[i]->Serial, rules[i]);
-            bool counts = own != null && own->Policy->Priority == rules[i]->Policy->Priority;
-            pipeline.Probe.Classified(packets + i, counts ? own : rules[i], Direction.In);
-        }
+        _boundary.FindFirstRules(packets, count, Direction.In, burst->View, rules);
+        if (burst->IsProbed)
+            Trace(packets, connections, rules, count);
         for (int i = 0; i < count;)
         {
             int permitted = i;
@@ -31,54 +27,50 @@ internal sealed unsafe class Delivery(Pipeline pipeline)
                 permitted++;
             do
             {
-                i += pipeline.Forwarder.DeliverPlain(packets + i, packets + permitted);
+                i += _gateway.UsesFastLoops ? pipeline.Forwarder.DeliverPlain(packets + i, packets + permitted) : 0;
                 if (i < count)
-                    Deliver(packets + i, connections[i]->Serial, rules[i]);
+                    Deliver(MarkDecrypted(packets + i, connections[i]), rules[i]);
             }
             while (++i < permitted);
         }
     }
 
-    /// <summary>For a packet that was held here after its connection, given by serial, had decrypted it.</summary>
-    public void Resume(Packet* packet, ulong connection)
+    /// <summary>For a decrypted packet that was held here.</summary>
+    public void Resume(Packet* packet) =>
+        Deliver(packet, _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View));
+
+    private static Packet* MarkDecrypted(Packet* packet, Connection* connection)
     {
-        pipeline.MakeRoom();
-        Deliver(packet, connection, _classifier.Classify(packet, Direction.In, pipeline.Burst->View));
+        packet->Traits |= PacketTraits.Decrypted;
+        packet->Confine(connection->Serial);
+        return packet;
+    }
+
+    /// <summary>Works on copies, so that a traced packet takes the same way as any other.</summary>
+    private void Trace(Packet* packets, Connection** connections, Rule** firstRules, int count)
+    {
+        for (int i = 0; i < count; i++)
+        {
+            Packet copy = packets[i];
+            Verdict verdict =
+                _boundary.CheckDecrypted(MarkDecrypted(&copy, connections[i]), firstRules[i], pipeline.Burst->View);
+            pipeline.Probe.Classified(&copy, verdict.Rule, Direction.In);
+        }
     }
 
     [MethodImpl(NoInlining)]
-    private void Deliver(Packet* packet, ulong connection, Rule* first)
+    private void Deliver(Packet* packet, Rule* first)
     {
-        packet->Traits |= PacketTraits.Decrypted;
-        Rule* own = OwnRule(packet, connection, first);
-        Packet reversed;
-        if (own == null && Icmp.TryReverseQuote(packet, &reversed))
-        {
-            // RFC 4301 6.2: an error from a router on the way belongs to the traffic that it is about.
-            first = _classifier.Classify(&reversed, Direction.In, pipeline.Burst->View);
-            own = OwnRule(&reversed, connection, first);
-        }
-        bool isOurs = pipeline.Ingress.IsOurs(packet);
-        if (own != null && (own->NeedsWholeDatagram(packet) || first->NeedsWholeDatagram(packet)))
-            pipeline.Defer(ChoreKind.Collect, *packet, connection);
-        else if (own == null || own->Action != PolicyAction.Protect || own->Policy->Priority != first->Policy->Priority)
-            pipeline.Drop(packet->Buffer, DropReason.SelectorMismatch);
+        Verdict verdict = _boundary.CheckDecrypted(packet, first, pipeline.Burst->View);
+        if (!verdict.Passes)
+            pipeline.Refuse(packet, verdict);
         else if (AddressFilter.IsMartian(packet))
             pipeline.Drop(packet->Buffer, DropReason.Martian);
-        else if (isOurs)
-            pipeline.Defer(packet->IsUnvettedFragment ? ChoreKind.Collect : ChoreKind.Receive, *packet, connection);
+        else if (pipeline.Ingress.IsOurs(packet))
+            pipeline.Defer(packet->IsUnvettedFragment ? ChoreKind.Collect : ChoreKind.Receive, *packet);
         else
-            Forward(packet, own->Connection);
+            Forward(packet, verdict.Rule->Connection);
     }
-
-    /// <summary>
-    /// The first rule of the packet's own connection, unless one that discards comes before it. Connections of equal
-    /// priority may then share selectors, while a lower priority number excludes, as it does outbound.
-    /// </summary>
-    private Rule* OwnRule(Packet* packet, ulong connection, Rule* first) =>
-        first == null || (first->Connection != null && first->Connection->Serial == connection)
-            ? first
-            : _classifier.Classify(packet, Direction.In, pipeline.Burst->View, connection);
 
     private void Forward(Packet* packet, Connection* connection)
     {

@@ -33,7 +33,7 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
             Sa.Prefetch(sas, count);
         for (int i = 0; i < count;)
         {
-            int accepted = AcceptPlain(packets + i, sas + i, sas + count, burst);
+            int accepted = _gateway.UsesFastLoops ? AcceptPlain(packets + i, sas + i, sas + count, burst) : 0;
             if (accepted == 0 && sas[i] != null && (IsAddressedTo(sas[i], packets + i) || IsForGateway(packets + i)))
                 Accept(packets + i, sas[i], burst);
             else if (accepted == 0)
@@ -45,19 +45,15 @@ internal sealed unsafe class Inbound(Pipeline pipeline)
     /// <summary>RFC 4301 5.2: what arrives unprotected passes only by a bypass policy.</summary>
     public void ReceiveClear(Packet* packet)
     {
-        Rule* rule = _gateway.Policies.Classifier.Classify(packet, Direction.In, pipeline.Burst->View);
+        Verdict verdict = _gateway.Boundary.CheckClear(packet, pipeline.Burst->View);
         if (pipeline.Burst->IsProbed)
-            pipeline.Probe.Classified(packet, rule, Direction.In);
+            pipeline.Probe.Classified(packet, verdict.Rule, Direction.In);
 
         // A card may have decrypted it under an SA that has just gone, and an ICMP error would quote the plain text.
         if ((packet->Buffer->OffloadFlags & Mbuf.Deciphered) != 0)
             pipeline.Drop(packet->Buffer, DropReason.NoSa);
-        else if (rule == null)
-            pipeline.Drop(packet->Buffer, DropReason.NoPolicy);
-        else if (rule->NeedsWholeDatagram(packet))
-            pipeline.Defer(ChoreKind.Collect, *packet);
-        else if (rule->Action != PolicyAction.Bypass)
-            pipeline.Drop(packet->Buffer, rule->Connection == null ? DropReason.Discard : DropReason.Unprotected);
+        else if (!verdict.Passes)
+            pipeline.Refuse(packet, verdict);
         else if (_gateway.Ports.OwnerOf(packet->DestinationAddress) != null)
             pipeline.Defer(ChoreKind.Receive, *packet);
         else

@@ -10,8 +10,9 @@ internal sealed unsafe class Opener(Pipeline pipeline)
     private readonly SaIndex _sas = pipeline.Gateway.Sas.Index;
     private readonly Packet* _inner = pipeline.Gateway.Heap.Allocate<Packet>(Burst.Size);
 
-    public void Finish(Burst* burst)
+    public void Finish(CipherStage.Done ciphers)
     {
+        Burst* burst = ciphers.Burst;
         Connection** connections = stackalloc Connection*[Burst.Size];
         Arrival* arrival = burst->Arrivals, end = arrival + burst->ArrivalCount;
         burst->ArrivalCount = 0;
@@ -22,8 +23,9 @@ internal sealed unsafe class Opener(Pipeline pipeline)
         while (arrival < end)
         {
             int acceptedInARow = BitOperations.TrailingZeroCount(~accepted);
-            int plain =
-                UnwrapPlain(arrival, arrival + acceptedInARow, _inner + count, connections + count, pipeline.IsShared);
+            int plain = pipeline.Gateway.UsesFastLoops
+                ? UnwrapPlain(arrival, arrival + acceptedInARow, _inner + count, connections + count, pipeline.IsShared)
+                : 0;
             count += plain;
             arrival += plain;
             if (arrival == end)

@@ -5,8 +5,7 @@ namespace Esp.Core;
 
 /// <summary>
 /// Hands out ranges of IVs, each recorded on disk before its first use. While the file lasts, no range comes twice.
-/// Ranges and their starting points are drawn at random, so a lost, restored or cloned file leaves only the chance that
-/// two random stretches of the IV space meet.
+/// Ranges are drawn at random, so a lost, restored or cloned file leaves only the chance of drawing one again.
 /// </summary>
 /// <remarks>The file is <see cref="Header"/>, then each range's prefix as 8 little-endian bytes.</remarks>
 internal sealed class IvLedger : IDisposable
@@ -16,7 +15,7 @@ internal sealed class IvLedger : IDisposable
     private readonly SafeFileHandle? _file;
     private readonly List<ulong> _ranges = [];
 
-    /// <summary>In a cluster: ranges that etcd has recorded, and that no worker has yet.</summary>
+    /// <summary>In a cluster: ranges that etcd has recorded, and that are not in use yet.</summary>
     private List<ulong>? _supplied;
 
     /// <summary>A ledger that lasts only as long as the process.</summary>
@@ -74,9 +73,9 @@ internal sealed class IvLedger : IDisposable
         Need = default;
     }
 
-    /// <summary>
-    /// Returns the first IV of a fresh range, with at least half the range after it; or 0 if none has been supplied.
-    /// </summary>
+    public void DiscardSupplied() => _supplied?.Clear();
+
+    /// <summary>Returns a random IV of a fresh range; or 0 if no range has been supplied.</summary>
     public ulong Reserve(IvSpace space)
     {
         if (_supplied is not null)
@@ -92,7 +91,7 @@ internal sealed class IvLedger : IDisposable
             RandomAccess.FlushToDisk(_file);
         }
         _ranges.Add(range);
-        return space.RandomStart(range);
+        return space.RandomIv(range);
     }
 
     public void Dispose() => _file?.Dispose();
@@ -105,7 +104,7 @@ internal sealed class IvLedger : IDisposable
             if (!space.Contains(range))
                 continue;
             supplied.RemoveAt(i);
-            return space.RandomStart(range);
+            return space.RandomIv(range);
         }
         Need = space.FixedBits == 0
             ? Need with { Ranges = Need.Ranges + 1 }

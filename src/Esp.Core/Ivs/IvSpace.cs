@@ -10,7 +10,7 @@ namespace Esp.Core;
 internal readonly record struct IvSpace(ulong FixedBits, ulong RangeBits, ulong CounterBits)
 {
     /// <summary>Keeps the two families apart, should one key be used with and without a sender ID.</summary>
-    private const ulong SenderFamily = 1UL << 47;
+    public const ulong SenderFamily = 1UL << 47;
 
     public static IvSpace Whole => new(0, 0xFFFF_FF00_0000_0000 & ~SenderFamily, 0xFF_FFFF_FFFF);
 
@@ -24,11 +24,16 @@ internal readonly record struct IvSpace(ulong FixedBits, ulong RangeBits, ulong 
     {
         ulong range;
         do
-            range = (Libc.Random() & RangeBits) | FixedBits;
+            range = (Random() & RangeBits) | FixedBits;
         while (range == 0);
         return range;
     }
 
-    /// <summary>An IV in the first half of a range.</summary>
-    public ulong RandomStart(ulong range) => range | (Libc.Random() & (CounterBits >> 1));
+    /// <summary>A random IV of a range, which picks the order of its blocks.</summary>
+    public ulong RandomIv(ulong range) => range | (Random() & CounterBits);
+
+    /// <summary>
+    /// A snapshot restores the kernel's generator too, so the time of day sets two restored runs apart.
+    /// </summary>
+    private static ulong Random() => Libc.Random() ^ ((ulong)Clock.UnixNow * 0x9E3779B97F4A7C15);
 }

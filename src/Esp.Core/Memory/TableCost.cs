@@ -27,7 +27,8 @@ internal static unsafe class TableCost
 
     /// <param name="pairs">Of a local and a remote prefix of one family.</param>
     /// <param name="portRanges">Local and remote together.</param>
-    public static long OfPolicy(int pairs, int portRanges) =>
-        NativeHeap.Rounded(sizeof(Policy) + Policy.ExtraBytes(pairs, portRanges + 1)) + ((pairs + 1L) * Slots)
-        + OfConnection;
+    /// <param name="locals">Its local prefixes.</param>
+    public static long OfPolicy(int pairs, int portRanges, int locals) =>
+        NativeHeap.Rounded(sizeof(Policy) + Policy.ExtraBytes(pairs, portRanges + 1, locals))
+        + ((pairs + locals + 1L) * Slots) + OfConnection;
 }

@@ -56,7 +56,7 @@ internal static unsafe class GroupMessages
             return;
         Address source = (version == 4 ? port->AddressFor(destination) : port->LinkLocal) with { Version = version };
         byte* options = IpHeader.Write(ip, source, destination, version == 4 ? protocol : IpProtocol.HopByHop,
-            alert.Length + length, ttl: 1, pipeline.Ids->NextIpv4());
+            alert.Length + length, ttl: 1, pipeline.Ids.NextIpv4());
         alert.CopyTo(new(options, alert.Length));
         if (version == 4)
         {

@@ -9,14 +9,13 @@ internal sealed unsafe class Offloader(Pipeline pipeline, int worker)
     /// <summary>Both kinds of job lie in the order of their packets, so one walk finds each job's buffer.</summary>
     public void Start(Burst* burst)
     {
-        CipherJob* job = burst->SealOnDevice.Jobs, end = job + burst->SealOnDevice.Count;
+        CipherJob* job = TakeUnstarted(&burst->SealOnDevice, out CipherJob* end);
         for (int i = 0; job < end; i++)
         {
-            if (Holds(burst->BufferLeaving(i), job))
+            if (burst->Exits[i] != Burst.Dropped && Holds(burst->BufferLeaving(i), job))
                 Seal(burst, i, job++);
         }
-        job = burst->OpenOnDevice.Jobs;
-        end = job + burst->OpenOnDevice.Count;
+        job = TakeUnstarted(&burst->OpenOnDevice, out end);
         for (Arrival* arrival = burst->Arrivals; job < end; arrival++)
         {
             if (arrival->Job != job)
@@ -47,7 +46,16 @@ internal sealed unsafe class Offloader(Pipeline pipeline, int worker)
                 burst->Exits[i] = Burst.Dropped;
             }
         }
-        burst->SealOnDevice.Count = burst->OpenOnDevice.Count = 0;
+        burst->SealOnDevice.Clear();
+        burst->OpenOnDevice.Clear();
+    }
+
+    private static CipherJob* TakeUnstarted(JobList* list, out CipherJob* end)
+    {
+        CipherJob* first = list->Jobs + list->Started;
+        list->Started = list->Count;
+        end = list->Jobs + list->Count;
+        return first;
     }
 
     private static bool Holds(Mbuf* buffer, CipherJob* job) => job->Esp >= buffer->Memory && job->Esp < buffer->End;

@@ -1,3 +1,5 @@
+using System.Buffers.Binary;
+
 namespace Esp.Core;
 
 /// <summary>Writes the headers and trailer around a payload (RFC 4303 2). The buffer has the room.</summary>
@@ -33,32 +35,40 @@ internal static unsafe class EspFraming
     }
 
     /// <summary>
-    /// Works out the fixed parts of a tunnel's outer header (RFC 4301 5.1.2). ECN is always copied, as in the normal
-    /// mode of RFC 6040 4.1. For IPv4 the bits lie as in memory; for IPv6 they are its first word, as a number.
+    /// Works out the fixed parts of a tunnel's outer header (RFC 4301 5.1.2). ECN is copied, as in the normal mode of
+    /// RFC 6040 4.1. An SA that sends dummies copies nothing, because a copied bit would show a packet to be real. For
+    /// IPv4 the bits lie as in memory; for IPv6 they are its first word, as a number.
     /// </summary>
     public static void PrepareOuter(Sa* sa)
     {
         ref readonly SaSettings settings = ref sa->Settings;
         ulong copiedClass = settings.Dscp is null ? 0xFFu : 0x03u, fixedClass = (ulong)(settings.Dscp ?? 0) << 2;
+        ulong mayCopy = settings.Tfc.IsPaced ? 0 : ulong.MaxValue;
+        sa->IdOffset = IpIds.OffsetFor(settings.Spi);
         if (sa->Version == 6)
         {
-            sa->CopiedBits = (copiedClass << 20) | (settings.FlowLabel is null ? 0xFFFFFu : 0);
+            sa->CopiedBits = mayCopy & ((copiedClass << 20) | (settings.FlowLabel is null ? 0xFFFFFu : 0));
             sa->FixedBits = (6u << 28) | (fixedClass << 20) | (uint)(settings.FlowLabel ?? 0);
             return;
         }
-        sa->CopiedBits = (copiedClass << 8) | (settings.Df == DontFragment.Copy ? Df : 0);
-        sa->FixedBits = 0x45 | (fixedClass << 8) | (settings.Df == DontFragment.Set ? Df : 0);
+
+        // At a constant rate, a router's fragments would double the packets, so the path's MTU must be found.
+        bool setsDf = settings.Df == DontFragment.Set
+            || (settings.Df == DontFragment.Copy && settings.Tfc.PacketsPerSecond > 0);
+        sa->CopiedBits = mayCopy & ((copiedClass << 8) | (settings.Df == DontFragment.Copy ? Df : 0));
+        sa->FixedBits = 0x45 | (fixedClass << 8) | (setsDf ? Df : 0);
         sa->HeaderSum = Checksum.Fold(
             (ulong)TtlAndProtocol(sa) + sa->Source.AsUInt32().ToScalar() + sa->Destination.AsUInt32().ToScalar());
     }
 
     /// <summary>Writes the outer IPv4 header, and any UDP header, of a packet of the given length.</summary>
     [MethodImpl(AggressiveInlining)]
-    public static void AddOuterIpv4(Sa* sa, byte* ip, int length, byte* inner, int innerVersion, ushort id)
+    public static void AddOuterIpv4(Sa* sa, byte* ip, int length, byte* inner, int innerVersion, uint id)
     {
         // No router may fragment IPv6, so its outer header copies a DF bit that is set.
         ulong copied = innerVersion == 4 ? *(ulong*)inner : Df | ((uint)Wire.Read16(inner) << 4);
-        ulong first = (copied & sa->CopiedBits) | sa->FixedBits | Wire.Swap32((uint)length) | ((ulong)id << 32);
+        ulong lengthAndId = BinaryPrimitives.ReverseEndianness((((ulong)(uint)length << 16) | (ushort)id) << 16);
+        ulong first = (copied & sa->CopiedBits) | sa->FixedBits | lengthAndId;
         *(ulong*)ip = first;
         *(ushort*)(ip + 8) = (ushort)TtlAndProtocol(sa);
         *(ushort*)(ip + 10) = (ushort)~Checksum.Fold((uint)first + (first >> 32) + sa->HeaderSum);
@@ -79,6 +89,23 @@ internal static unsafe class EspFraming
         sa->Destination.Store(ip + 24);
         if (sa->UdpLength != 0)
             EspHeader.WriteUdp(ip + 40, sa->UdpPorts, length - 40);
+    }
+
+    /// <summary>
+    /// Gives a transport-mode packet the class, flow label, identification, DF and TTL that the SA's dummies have. An
+    /// IPv4 checksum is left to the caller.
+    /// </summary>
+    public static void DisguiseHeader(Sa* sa, byte* ip, uint id)
+    {
+        if (sa->Version == 6)
+        {
+            Wire.Write32(ip, (uint)sa->FixedBits);
+            ip[7] = IpHeader.DefaultTtl;
+            return;
+        }
+        *(ulong*)ip = (sa->FixedBits & ~0xFFUL) | ip[0];
+        Wire.Write16(ip + 4, (ushort)id);
+        ip[8] = IpHeader.DefaultTtl;
     }
 
     [MethodImpl(AggressiveInlining)]

@@ -5,6 +5,7 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
 {
     private readonly Gateway _gateway = pipeline.Gateway;
     private readonly Classifier _classifier = pipeline.Gateway.Policies.Classifier;
+    private readonly Boundary _boundary = pipeline.Gateway.Boundary;
     private readonly PlainSealer _plain = new(pipeline);
 
     public void Send(Packet* packets, int count)
@@ -12,13 +13,13 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
         Burst* burst = pipeline.Burst;
         Rule** rules = stackalloc Rule*[Burst.Size];
         Sa** sas = stackalloc Sa*[Burst.Size];
-        _classifier.Classify(packets, count, Direction.Out, burst->View, rules);
+        _boundary.FindFirstRules(packets, count, Direction.Out, burst->View, rules);
         if (burst->IsProbed)
-            pipeline.Probe.Classified(packets, rules, count);
+            Trace(packets, rules, count);
         FindNewestSas(packets, rules, count, sas);
         for (int i = 0; i < count;)
         {
-            int sealedCount = _plain.Seal(packets + i, sas + i, count - i);
+            int sealedCount = _gateway.UsesFastLoops ? _plain.Seal(packets + i, sas + i, count - i) : 0;
             if (sealedCount == 0)
                 SendOne(packets + i, rules[i]);
             i += Math.Max(sealedCount, 1);
@@ -80,28 +81,25 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
 
     private Sa* Choose(Connection* connection) => connection->Choose(pipeline.Burst->View, pipeline.Burst->Now);
 
-    /// <summary>RFC 4301 5.1.</summary>
-    private void SendOne(Packet* packet, Rule* rule)
+    private void Trace(Packet* packets, Rule** firstRules, int count)
     {
-        Packet reversed;
-        if (rule == null && Icmp.TryReverseQuote(packet, &reversed))
+        for (int i = 0; i < count; i++)
         {
-            // RFC 4301 6.2: an error that no policy covers takes the SA of the traffic that it is about.
-            rule = _classifier.Classify(&reversed, Direction.Out, pipeline.Burst->View);
-            rule = rule != null && rule->Action == PolicyAction.Protect ? rule : null;
+            Rule* rule = _boundary.CheckOutbound(packets + i, firstRules[i], pipeline.Burst->View).Rule;
+            pipeline.Probe.ClassifiedOutbound(packets + i, rule);
         }
+    }
 
-        // An answer to a decrypted packet quotes it, and so must never leave in the clear.
-        if (rule == null || (rule->Action == PolicyAction.Bypass && packet->Has(PacketTraits.Decrypted)))
-            pipeline.Drop(packet->Buffer, DropReason.NoPolicy);
-        else if (rule->NeedsWholeDatagram(packet))
-            pipeline.Defer(ChoreKind.Collect, *packet);
-        else if (rule->Action == PolicyAction.Protect)
-            Protect(packet, rule);
-        else if (rule->Action == PolicyAction.Bypass)
-            pipeline.Forwarder.Bypass(packet, _gateway.NextHops.SideFor(packet->DestinationAddress));
+    /// <summary>RFC 4301 5.1.</summary>
+    private void SendOne(Packet* packet, Rule* first)
+    {
+        Verdict verdict = _boundary.CheckOutbound(packet, first, pipeline.Burst->View);
+        if (!verdict.Passes)
+            pipeline.Refuse(packet, verdict);
+        else if (verdict.Rule->Action == PolicyAction.Protect)
+            Protect(packet, verdict.Rule);
         else
-            pipeline.Drop(packet->Buffer, DropReason.Discard);
+            pipeline.Forwarder.Bypass(packet, _gateway.NextHops.SideFor(packet->DestinationAddress));
     }
 
     private void Protect(Packet* packet, Rule* rule)
@@ -141,11 +139,35 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
                 IpHeader.DecrementTtl(packet->Ip, packet->Version);
             if (sa->Settings.Tfc.PacketsPerSecond > 0 && !_gateway.IsCapture)
             {
-                pipeline.Defer(ChoreKind.Pace, *packet, (uint)sa->Connection->PacedSlot);
+                Pace(packet, sa, largest);
                 return;
             }
         }
         pipeline.Sealer.Seal(packet, sa, path);
+    }
+
+    /// <summary>
+    /// Leaves a packet to wait for its turn. Dummies are never fragments, so one that is too large for the tunnel is
+    /// split before encryption where it may be. The fragments of an ICMP error would no longer show its connection.
+    /// </summary>
+    private void Pace(Packet* packet, Sa* sa, int largest)
+    {
+        if (!packet->Has(PacketTraits.Confined))
+            packet->Confine(sa->Connection->Serial);
+        int slot = sa->Connection->PacedSlot;
+        bool isError = !packet->Has(PacketTraits.Fragment) && Icmp.IsError(packet);
+        if (packet->Length <= largest || !packet->MayFragment || sa->Has(SaTraits.Transport) || isError)
+        {
+            pipeline.Defer(ChoreKind.Pace, *packet, slot);
+            return;
+        }
+        Fragmenter fragments = new(pipeline, packet, largest);
+        for (Packet fragment; fragments.TryNext(&fragment);)
+        {
+            if (!packet->IsUnvettedFragment)
+                fragment.Vet(*packet);
+            pipeline.Defer(ChoreKind.Pace, fragment, slot);
+        }
     }
 
     /// <summary>

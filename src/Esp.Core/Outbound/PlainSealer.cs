@@ -8,14 +8,13 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
 {
     private readonly Numbered* _numbered = pipeline.Gateway.Heap.Allocate<Numbered>(Burst.Size);
     private readonly Port* _ports = pipeline.Gateway.Ports[0];
+    private readonly IvSupply _ivs = pipeline.Gateway.Ivs;
 
-    /// <summary>
-    /// Seals packets up to the first that it cannot, and returns how many. Unused IVs are never used.
-    /// </summary>
+    /// <summary>Seals packets up to the first that it cannot, and returns how many.</summary>
     public int Seal(Packet* packets, Sa** sas, int count)
     {
         Burst* burst = pipeline.Burst;
-        if (sas[0] == null || !pipeline.Sealer.Ivs->TryTake(count, out ulong iv))
+        if (sas[0] == null || _ivs.IsInDoubt)
             return 0;
         count = Number(packets, sas, sas + count, _numbered, burst, pipeline.IsShared);
         if (count == 0)
@@ -23,8 +22,8 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
         int first = burst->DepartureCount;
         burst->DepartureCount += count;
         pipeline.Counters->Encrypted += (uint)count;
-        AddEsp(packets, _numbered, _numbered + count, burst->SealJobs(sas[0])->Take(count), iv);
-        if (AddOuter(_numbered, _numbered + count, burst->Frames + first, burst->Exits + first, _ports, pipeline.Ids))
+        AddEsp(packets, _numbered, _numbered + count, burst->SealJobs(sas[0])->Take(count));
+        if (AddOuter(_numbered, _numbered + count, burst->Frames + first, burst->Exits + first, _ports))
             LeaveUdpChecksums(burst, first, count);
         return count;
     }
@@ -54,6 +53,7 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
             while (next + run < end && next[run] == sa && packet->Length <= path.LargestPayload);
             SaState* state = sa->State;
             if ((sa->Has(SaTraits.VolumeLimit) && state->HasUsed(sa->Settings.Hard, run, bytes))
+                || !IvSupply.TryTakeRun(sa, run, isShared, out ulong iv)
                 || !state->TryTakeSequence(run, sa->LastSequence, isShared, out ulong sequence))
                 break;
             state->Count(run, bytes, isShared);
@@ -62,6 +62,7 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
             {
                 numbered->Sa = sa;
                 numbered->Hop = path.Hop;
+                numbered->Iv = iv++;
                 numbered++->Sequence = sequence++;
             }
             while (--run > 0);
@@ -70,9 +71,9 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
     }
 
     [MethodImpl(NoInlining)]
-    private static void AddEsp(Packet* packet, Numbered* numbered, Numbered* end, CipherJob* job, ulong iv)
+    private static void AddEsp(Packet* packet, Numbered* numbered, Numbered* end, CipherJob* job)
     {
-        for (; numbered < end; numbered++, packet++, job++, iv++)
+        for (; numbered < end; numbered++, packet++, job++)
         {
             byte* inner = packet->Ip;
             int nextHeader = IpProtocol.Ipv4;
@@ -87,14 +88,14 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
             }
             numbered->Buffer = packet->Buffer;
             numbered->Inner = inner;
-            numbered->Length =
-                EspFraming.AddEsp(numbered->Sa, inner, packet->Length, nextHeader, numbered->Sequence, iv, job);
+            numbered->Length = EspFraming.AddEsp(
+                numbered->Sa, inner, packet->Length, nextHeader, numbered->Sequence, numbered->Iv, job);
         }
     }
 
     /// <summary>Returns whether any packet lacks a UDP checksum.</summary>
     [MethodImpl(NoInlining)]
-    private static bool AddOuter(Numbered* numbered, Numbered* end, Mbuf** frame, byte* exit, Port* ports, IpIds* ids)
+    private static bool AddOuter(Numbered* numbered, Numbered* end, Mbuf** frame, byte* exit, Port* ports)
     {
         int udpOverIpv6 = 0;
         for (; numbered < end; numbered++, frame++, exit++)
@@ -105,7 +106,8 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
             ulong etherType = EtherType.Ipv4;
             if (sa->Version == 4)
             {
-                EspFraming.AddOuterIpv4(sa, outer, length, inner, IpHeader.Version(inner), ids->NextIpv4());
+                EspFraming.AddOuterIpv4(sa, outer, length, inner, IpHeader.Version(inner),
+                    IpIds.OfEsp(sa, numbered->Sequence));
             }
             else
             {
@@ -144,7 +146,7 @@ internal sealed unsafe class PlainSealer(Pipeline pipeline)
     {
         public Sa* Sa;
         public NextHop Hop;
-        public ulong Sequence;
+        public ulong Sequence, Iv;
         public Mbuf* Buffer;
         public byte* Inner;
 

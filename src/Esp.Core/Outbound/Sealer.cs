@@ -1,38 +1,20 @@
 namespace Esp.Core;
 
 /// <summary>Numbers and frames any outbound packet, and lists it for the cipher and for departure.</summary>
-internal sealed unsafe class Sealer
+internal sealed unsafe class Sealer(Pipeline pipeline)
 {
-    private readonly Pipeline _pipeline;
-    private readonly IvSource* _ivs;
-    private readonly IvSource* _senderIvs;
-
-    public Sealer(Pipeline pipeline)
-    {
-        _pipeline = pipeline;
-        _ivs = pipeline.Gateway.Heap.Allocate<IvSource>();
-        _senderIvs = pipeline.Gateway.Heap.Allocate<IvSource>();
-        (*_ivs, *_senderIvs) = (new(IvSpace.Whole), new(IvSpace.UnderSenderId));
-    }
-
-    /// <summary>For SAs without a sender ID.</summary>
-    public IvSource* Ivs => _ivs;
-
-    /// <summary>For the control thread.</summary>
-    public void RefillIvs(IvLedger ledger, bool forSenderIds)
-    {
-        _ivs->Refill(ledger);
-        if (forSenderIds)
-            _senderIvs->Refill(ledger);
-    }
-
-    /// <summary>Seals any packet, on any SA.</summary>
+    /// <summary>Seals any packet, on any SA, unless the packet is confined to another connection.</summary>
     public void Seal(Packet* packet, Sa* sa, PeerPath path)
     {
+        if (packet->Has(PacketTraits.Confined) && packet->ConfinedTo != sa->Connection->Serial)
+        {
+            pipeline.Drop(packet->Buffer, DropReason.SelectorMismatch);
+            return;
+        }
         int length = sa->Has(SaTraits.Transport) ? packet->Length : PaddedLength(packet->Length, sa, path);
         if (!TryMakeRoom(packet, length) || !TryNumber(packet, sa, out ulong sequence, out ulong iv))
             return;
-        _pipeline.Counters->Encrypted++;
+        pipeline.Counters->Encrypted++;
         if (sa->Has(SaTraits.Transport))
         {
             FrameTransport(packet, sa, path, sequence, iv);
@@ -42,7 +24,7 @@ internal sealed unsafe class Sealer
         Wire.Clear(packet->Ip + packet->Length, length - packet->Length);
         int espLength =
             EspFraming.AddEsp(sa, packet->Ip, length, IpProtocol.Of(packet->Version), sequence, iv, TakeJob(sa));
-        byte* outer = FrameOuter(packet, sa, path, espLength, packet->Ip);
+        byte* outer = FrameOuter(packet, sa, path, espLength, sequence);
         if (packet->Version != sa->Version || !(sa->Settings.PreserveSource || sa->Settings.PreserveDestination))
             return;
 
@@ -60,35 +42,31 @@ internal sealed unsafe class Sealer
     {
         int length = PaddedLength(Math.Min(size, path.LargestPayload), sa, path);
         Packet dummy = new() { Length = (ushort)length };
-        dummy.Buffer = _pipeline.Allocate(length, out dummy.Ip);
+        dummy.Buffer = pipeline.Allocate(length, out dummy.Ip);
         if (dummy.Buffer == null || !TryNumber(&dummy, sa, out ulong sequence, out ulong iv))
             return;
-        _pipeline.Counters->DummiesSent++;
+        pipeline.Counters->DummiesSent++;
         Wire.Clear(dummy.Ip, length);
         int espLength = EspFraming.AddEsp(sa, dummy.Ip, length, IpProtocol.NoNextHeader, sequence, iv, TakeJob(sa));
-        FrameOuter(&dummy, sa, path, espLength, inner: null);
+        FrameOuter(&dummy, sa, path, espLength, sequence);
     }
 
     /// <summary>RFC 4303 2.7: the inner header tells the peer where the packet ends, and the padding begins.</summary>
     private static int PaddedLength(int length, Sa* sa, PeerPath path) =>
         Math.Max(length, Math.Min(sa->Settings.Tfc.PadTo, path.LargestPayload));
 
-    private CipherJob* TakeJob(Sa* sa) => _pipeline.Burst->SealJobs(sa)->Take(1);
+    private CipherJob* TakeJob(Sa* sa) => pipeline.Burst->SealJobs(sa)->Take(1);
 
-    private byte* FrameOuter(Packet* packet, Sa* sa, PeerPath path, int espLength, byte* inner)
+    /// <summary>A dummy has no inner header, and its SA copies nothing from one.</summary>
+    private byte* FrameOuter(Packet* packet, Sa* sa, PeerPath path, int espLength, ulong sequence)
     {
-        // At a constant rate, a copied DSCP, ECN, DF or flow label would tell real packets from dummies.
-        byte* usualHeader = stackalloc byte[] { 0x45, 0, 0, 0, 0, 0, IpHeader.DontFragmentBit, 0 };
-        if (inner == null || sa->Settings.Tfc.PacketsPerSecond > 0)
-            inner = usualHeader;
-
-        byte* outer = packet->Ip - sa->HeaderLength - sa->OuterLength;
+        byte* inner = packet->Ip, outer = inner - sa->HeaderLength - sa->OuterLength;
         int length = sa->OuterLength + espLength;
         if (sa->Version == 4)
-            EspFraming.AddOuterIpv4(sa, outer, length, inner, IpHeader.Version(inner), _pipeline.Ids->NextIpv4());
+            EspFraming.AddOuterIpv4(sa, outer, length, inner, packet->Version, IpIds.OfEsp(sa, sequence));
         else
-            EspFraming.AddOuterIpv6(sa, outer, length, inner, IpHeader.Version(inner));
-        Depart(packet->Buffer, outer, length, sa, path, IpHeader.PlainLength(sa->Version));
+            EspFraming.AddOuterIpv6(sa, outer, length, inner, packet->Version);
+        Depart(packet->Buffer, outer, length, sa, path, IpHeader.PlainLength(sa->Version), sequence);
         return outer;
     }
 
@@ -104,34 +82,36 @@ internal sealed unsafe class Sealer
         *protocol = sa->Protocol;
         if (udp != 0)
             EspHeader.WriteUdp(ip + header, sa->UdpPorts, length);
+        if (sa->Settings.Tfc.IsPaced)
+            EspFraming.DisguiseHeader(sa, ip, IpIds.OfEsp(sa, sequence));
         IpHeader.SetLength(ip, header + length);
-        Depart(packet->Buffer, ip, header + length, sa, path, header);
+        Depart(packet->Buffer, ip, header + length, sa, path, header, sequence);
     }
 
-    private void Depart(Mbuf* buffer, byte* ip, int length, Sa* sa, PeerPath path, int ipHeaderLength) =>
-        _pipeline.Burst->Depart(buffer, ip, length, path.Hop,
-            Finishing.ToFit(length, path.Mtu) with { UdpOffset = (ushort)(sa->NeedsUdpChecksum ? ipHeaderLength : 0) });
+    private void Depart(Mbuf* buffer, byte* ip, int length, Sa* sa, PeerPath path, int ipHeaderLength, ulong sequence)
+    {
+        Finishing finishing = length > path.Mtu ? new((ushort)path.Mtu, 0, IpIds.OfEsp(sa, sequence)) : default;
+        pipeline.Burst->Depart(buffer, ip, length, path.Hop,
+            finishing with { UdpOffset = (ushort)(sa->NeedsUdpChecksum ? ipHeaderLength : 0) });
+    }
 
     /// <summary>Takes a sequence number and an IV, and counts the packet; or drops it.</summary>
     private bool TryNumber(Packet* packet, Sa* sa, out ulong sequence, out ulong iv)
     {
-        int senderBits = sa->Settings.SenderIdBits;
         sequence = 0;
-        if (!(senderBits == 0 ? _ivs : _senderIvs)->TryTake(1, out iv))
+        if (!pipeline.Gateway.Ivs.TryTake(sa, out iv))
         {
-            _pipeline.Drop(packet->Buffer, DropReason.NoIv);
+            pipeline.Drop(packet->Buffer, DropReason.NoIv);
             return false;
         }
-        if (!sa->State->TryTakeSequence(1, sa->LastSequence, _pipeline.IsShared, out sequence))
+        if (!sa->State->TryTakeSequence(1, sa->LastSequence, pipeline.IsShared, out sequence))
         {
             if (sa->IsExhausted)
-                _pipeline.Auditor.ReportOverflow(sa, packet);
-            _pipeline.Drop(packet->Buffer, sa->IsExhausted ? DropReason.SequenceOverflow : DropReason.Unreserved);
+                pipeline.Auditor.ReportOverflow(sa, packet);
+            pipeline.Drop(packet->Buffer, sa->IsExhausted ? DropReason.SequenceOverflow : DropReason.Unreserved);
             return false;
         }
-        if (senderBits != 0)
-            iv |= (ulong)sa->Settings.SenderId << (64 - senderBits); // RFC 6054 3
-        sa->State->Count(1, packet->Length, _pipeline.IsShared);
+        sa->State->Count(1, packet->Length, pipeline.IsShared);
         return true;
     }
 
@@ -142,7 +122,7 @@ internal sealed unsafe class Sealer
     {
         if (packet->Ip + length + Mbuf.Tailroom <= packet->Buffer->End)
             return true;
-        Mbuf* old = packet->Buffer, buffer = _pipeline.Allocate(length, out byte* ip);
+        Mbuf* old = packet->Buffer, buffer = pipeline.Allocate(length, out byte* ip);
         if (buffer != null)
         {
             Wire.Copy(packet->Ip, ip, packet->Length);
@@ -150,7 +130,7 @@ internal sealed unsafe class Sealer
             packet->Buffer = buffer;
             packet->Ip = ip;
         }
-        _pipeline.Release(old);
+        pipeline.Release(old);
         return buffer != null;
     }
 }

@@ -48,7 +48,7 @@ internal static unsafe class IpParser
         *packet = new Packet { Buffer = buffer, Port = (byte)port };
         if (!ParseHeaders(ip, available, version, isQuoted: false, packet))
             return false;
-        if (packet->Ttl < 2 || packet->DestinationAddress.IsMulticast || IsTcpSyn(*packet))
+        if (packet->Ttl < 2 || packet->DestinationAddress.IsMulticast || IsTcpSyn(*packet) || Icmp.IsError(packet))
             packet->Traits |= PacketTraits.Unusual;
         return true;
     }
@@ -57,15 +57,17 @@ internal static unsafe class IpParser
     public static bool HasValidChecksum(Packet* packet) =>
         packet->Version == 6 || Checksum.Fold(Checksum.Sum(packet->Ip, packet->PayloadOffset)) == 0xFFFF;
 
-    /// <summary>Parses the start of a packet, as an ICMP error quotes it.</summary>
+    /// <summary>
+    /// Parses the start of a packet, as an ICMP error quotes it. False if not even the addresses are there. A quote
+    /// that does not show the ports counts as a fragment, since policies can only guess at either.
+    /// </summary>
     public static bool ParseQuoted(byte* ip, int available, int version, Packet* packet)
     {
         *packet = default;
-        if (!ParseHeaders(ip, available, version, isQuoted: true, packet))
-            return false;
-        bool hasPayloadHeader = !packet->Has(PacketTraits.Fragment) || FragmentInfo.Of(*packet).Offset == 0;
-        packet->Traits = PacketTraits.None;
-        return hasPayloadHeader;
+        bool showsPorts = ParseHeaders(ip, available, version, isQuoted: true, packet) && packet->PayloadLength >= 4
+            && (!packet->Has(PacketTraits.Fragment) || FragmentInfo.Of(*packet).Offset == 0);
+        packet->Traits = showsPorts ? PacketTraits.None : PacketTraits.Fragment;
+        return packet->Version != 0;
     }
 
     public static bool IsTcpSyn(in Packet packet) =>
@@ -77,7 +79,7 @@ internal static unsafe class IpParser
         (((payload[13] & TcpSyn) << 8) | protocol) == ((TcpSyn << 8) | IpProtocol.Tcp);
 
     [MethodImpl(AggressiveInlining)]
-    private static bool IsExtension(int protocol) =>
+    public static bool IsExtension(int protocol) =>
         protocol is IpProtocol.HopByHop or IpProtocol.Routing or IpProtocol.Fragment or IpProtocol.DestinationOptions;
 
     private static bool ParseHeaders(byte* ip, int available, int version, bool isQuoted, Packet* packet)

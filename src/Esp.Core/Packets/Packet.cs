@@ -20,18 +20,23 @@ internal enum PacketTraits : byte
     /// <summary>Made here, or read from a file: its TTL stays, and no ICMP error reports on it.</summary>
     Own = 8,
 
-    /// <summary>It came out of a tunnel, so any answer must go into one.</summary>
+    /// <summary>It came out of a tunnel, and so it is <see cref="Confined"/> too.</summary>
     Decrypted = 16,
 
     /// <summary>It has waited for its turn on a constant-rate SA.</summary>
     Paced = 32,
 
-    /// <summary>Something else that needs a closer look: a TTL under 2, a TCP SYN, a group address.</summary>
+    /// <summary>It needs a closer look for a TTL under 2, a TCP SYN, a group address or an ICMP error.</summary>
     Unusual = 64,
+
+    /// <summary>
+    /// It holds a connection's protected data. It may leave the protected side by that connection, and in no other way.
+    /// </summary>
+    Confined = 128,
 }
 
 /// <summary>An IP packet in a buffer, with what the parser found in its headers.</summary>
-[StructLayout(LayoutKind.Sequential, Size = 64)]
+[StructLayout(LayoutKind.Sequential, Size = 80)]
 internal unsafe struct Packet
 {
     /// <summary>In the form of <see cref="Address.Bytes"/>.</summary>
@@ -49,11 +54,19 @@ internal unsafe struct Packet
     /// <summary>The port that it came in by.</summary>
     public byte Port;
 
-    /// <summary>Of an IPv6 fragment: where its fragment header starts.</summary>
+    /// <summary>Where its fragment header starts. Valid only for IPv6 with extension headers.</summary>
     public ushort FragmentHeaderOffset;
 
     /// <summary>Of a vetted fragment: the first four bytes of the datagram's payload.</summary>
     public uint VettedPayload;
+
+    /// <summary>
+    /// Valid only with <see cref="PacketTraits.Confined"/>, so that the fast loops need not clear it.
+    /// </summary>
+    private ulong _connection;
+
+    /// <summary>The <see cref="Connection.Serial"/> of the connection that it is confined to; otherwise 0.</summary>
+    public readonly ulong ConfinedTo => Has(PacketTraits.Confined) ? _connection : 0;
 
     /// <summary>The fields from <see cref="Length"/> to <see cref="Port"/>, for one store to fill.</summary>
     [UnscopedRef]
@@ -71,6 +84,8 @@ internal unsafe struct Packet
 
     public readonly bool IsIcmp => Protocol == IpProtocol.IcmpOf(Version);
 
+    public readonly bool HasFragmentHeader => Version == 6 && PayloadOffset > 40 && FragmentHeaderOffset != 0;
+
     public readonly bool IsUnvettedFragment =>
         (Traits & (PacketTraits.Fragment | PacketTraits.Vetted)) == PacketTraits.Fragment;
 
@@ -81,6 +96,29 @@ internal unsafe struct Packet
     /// <summary>Whether it has any of <paramref name="traits"/>.</summary>
     [MethodImpl(AggressiveInlining)]
     public readonly bool Has(PacketTraits traits) => (Traits & traits) != 0;
+
+    public void Confine(ulong connection)
+    {
+        Traits |= PacketTraits.Confined;
+        _connection = connection;
+    }
+
+    /// <summary>Takes over where its data came from. Call for each packet that is cut or joined from another.</summary>
+    public void Inherit(in Packet source)
+    {
+        Traits |= source.Traits & (PacketTraits.Own | PacketTraits.Decrypted | PacketTraits.Confined);
+        _connection = source._connection;
+    }
+
+    /// <summary>
+    /// Lets a fragment show the protocol and ports of its datagram's first fragment, or of the whole.
+    /// </summary>
+    public void Vet(in Packet first)
+    {
+        VettedPayload = first.Has(PacketTraits.Vetted) ? first.VettedPayload : Wire.Read32(first.Payload);
+        Protocol = first.Protocol;
+        Traits |= PacketTraits.Vetted;
+    }
 
     /// <summary>
     /// The values that policies select by: ports, or twice the message type and code (RFC 4301 4.4.1.1). False where

@@ -95,6 +95,13 @@ internal unsafe struct JobList
     public CipherJob* Jobs;
     public int Count;
 
+    /// <summary>In a list for devices: how many of the jobs, from the first, have been dealt out.</summary>
+    public int Started;
+
+    public readonly bool HasUnstarted => Started < Count;
+
+    public void Clear() => Count = Started = 0;
+
     [MethodImpl(AggressiveInlining)]
     public CipherJob* Take(int count)
     {
@@ -139,7 +146,8 @@ internal unsafe struct Departure
 /// <summary>What can be done to a packet only after its cipher.</summary>
 /// <param name="SplitAt">The MTU, if the packet exceeds it; otherwise 0.</param>
 /// <param name="UdpOffset">Where a UDP header lacks its checksum; otherwise 0.</param>
-internal readonly record struct Finishing(ushort SplitAt, ushort UdpOffset)
+/// <param name="FragmentId">The identification for its IPv6 fragments; null for a random one.</param>
+internal readonly record struct Finishing(ushort SplitAt, ushort UdpOffset, uint? FragmentId = null)
 {
     public static Finishing ToFit(int length, int mtu) => new((ushort)(length > mtu ? mtu : 0), 0);
 }

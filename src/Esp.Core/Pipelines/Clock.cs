@@ -3,7 +3,7 @@ using System.Diagnostics;
 namespace Esp.Core;
 
 /// <summary>Time in nanoseconds from any start. The packet code is told the time, so that tests can set it.</summary>
-internal static class Clock
+internal static partial class Clock
 {
     public const long Millisecond = 1_000_000;
     public const long Second = 1000 * Millisecond;
@@ -14,9 +14,15 @@ internal static class Clock
 
     public static long UnixNow => (DateTime.UtcNow - DateTime.UnixEpoch).Ticks * TimeSpan.NanosecondsPerTick;
 
+    /// <summary>The wall clock, so coarse that a worker can read it for every burst.</summary>
+    public static unsafe long UnixSeconds => time(null);
+
     /// <summary>The end of a span of seconds; of 0 seconds, <see cref="Never"/>.</summary>
     public static long After(long start, ulong seconds) =>
         seconds is 0 or > uint.MaxValue ? Never : start + ((long)seconds * Second);
+
+    [LibraryImport("libc"), SuppressGCTransition]
+    private static unsafe partial long time(long* result);
 }
 
 /// <summary>A token bucket for one thread, kept as the time at which it will be full again.</summary>

@@ -17,11 +17,14 @@ internal sealed unsafe class Gateway : IDisposable
     /// <param name="isCapture">See <see cref="IsCapture"/>.</param>
     /// <param name="states">Makes the keeper of the SAs' states; by default they are not kept.</param>
     /// <param name="devices">Makes the crypto devices, in the order that SAs are offered to them.</param>
+    /// <param name="usesFastLoops">See <see cref="UsesFastLoops"/>.</param>
     public Gateway(ReadOnlySpan<PortSpec> ports, int workers, CipherSuite ciphers, PacketIo io, IvLedger ledger,
         bool isCapture = false, Func<NativeHeap, SaStates>? states = null,
-        Func<Gateway, CryptoDevice[]>? devices = null)
+        Func<Gateway, CryptoDevice[]>? devices = null, bool usesFastLoops = true)
     {
         (Ciphers, Io, _ledger, IsCapture) = (ciphers, io, ledger, isCapture);
+        UsesFastLoops = usesFastLoops;
+        Ivs = new(ledger);
         States = states?.Invoke(Heap) ?? new(Heap);
         Rcu = new(Heap);
         Ports = new(Heap, ports);
@@ -33,6 +36,7 @@ internal sealed unsafe class Gateway : IDisposable
         StaticNeighbors = new(Heap, Rcu, Paths);
         LearnedNeighbors = new(Heap, Paths);
         NextHops = new(Ports, Routes, StaticNeighbors, LearnedNeighbors);
+        Boundary = new(Policies, NextHops, Ports, usesFastLoops);
         (KernelLink, ControlLink, Listeners) = (new(Heap), new(Heap), new(Heap, Rcu, Sas.Memberships));
         Database = new(this);
         Monitor = new(this);
@@ -57,6 +61,8 @@ internal sealed unsafe class Gateway : IDisposable
     public StaticNeighbors StaticNeighbors { get; }
     public LearnedNeighbors LearnedNeighbors { get; }
     public NextHops NextHops { get; }
+    public Boundary Boundary { get; }
+    public IvSupply Ivs { get; }
     public DatagramLink KernelLink { get; }
     public DatagramLink ControlLink { get; }
     public Listeners Listeners { get; }
@@ -74,6 +80,9 @@ internal sealed unsafe class Gateway : IDisposable
     /// </summary>
     public bool IsCapture { get; }
 
+    /// <summary>False sends every packet through the general routines, so that tests can compare the two.</summary>
+    public bool UsesFastLoops { get; }
+
     public AuditSpec Audit { get; set; } = new(Enabled: true, EventsPerSecond: 100);
 
     public View View { get => _view; set => _view = value; }
@@ -82,6 +91,7 @@ internal sealed unsafe class Gateway : IDisposable
     /// <exception cref="IOException">IVs or sequence numbers cannot be reserved.</exception>
     public void Maintain(long now)
     {
+        RenewIvsIfInDoubt();
         Monitor.Step(now);
         Probes.Maintain(now);
         foreach (CryptoDevice device in Offloads.Devices)
@@ -100,10 +110,13 @@ internal sealed unsafe class Gateway : IDisposable
         RefillIvs();
     }
 
-    public void RefillIvs()
+    public void RefillIvs() => Ivs.Refill(Sas.UsesSenderIds);
+
+    /// <exception cref="IOException">IVs cannot be reserved.</exception>
+    public void RenewIvsIfInDoubt()
     {
-        foreach (Pipeline pipeline in Pipelines)
-            pipeline.Sealer.RefillIvs(_ledger, Sas.UsesSenderIds);
+        if (Ivs.IsInDoubt)
+            Ivs.Renew(Sas, Rcu);
     }
 
     /// <summary>Moves the events that have gathered to the end of a list.</summary>

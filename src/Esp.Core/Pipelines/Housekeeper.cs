@@ -12,13 +12,13 @@ internal enum ChoreKind : byte
     /// </summary>
     Resolve,
 
-    /// <summary>A fragment. The detail is its connection's serial if it was decrypted, otherwise 0.</summary>
+    /// <summary>A fragment that waits for the rest of its datagram.</summary>
     Collect,
 
     /// <summary>The gateway's answer to a decrypted packet.</summary>
     Answer,
 
-    /// <summary>A packet for a constant-rate SA. The detail is the connection's paced slot.</summary>
+    /// <summary>A packet for a constant-rate SA.</summary>
     Pace,
 
     /// <summary>A copy of an ESP packet whose SA may have lost track of its high sequence bits.</summary>
@@ -29,7 +29,9 @@ internal enum ChoreKind : byte
 internal struct Chore
 {
     public Packet Packet;
-    public ulong Detail;
+
+    /// <summary>For <see cref="ChoreKind.Pace"/>: the connection's <see cref="Connection.PacedSlot"/>.</summary>
+    public int PacedSlot;
     public ChoreKind Kind;
 }
 
@@ -101,7 +103,6 @@ internal sealed unsafe class Housekeeper
         _datagrams.SendWaiting();
         if (now >= NextDue)
             RunTimers(now);
-        _pipeline.RunCiphers(_pipeline.OwnBurst);
         _pipeline.Finish(_pipeline.OwnBurst);
     }
 
@@ -114,9 +115,9 @@ internal sealed unsafe class Housekeeper
             case ChoreKind.Arp: Arp.Receive(_pipeline, _neighbors, packet); break;
             case ChoreKind.Receive: _localHost.Receive(packet); break;
             case ChoreKind.Resolve: _neighbors.Resolve(packet); break;
-            case ChoreKind.Collect: _reassembler.Add(packet, chore->Detail); break;
+            case ChoreKind.Collect: _reassembler.Add(packet); break;
             case ChoreKind.Answer: _pipeline.Outbound.Send(packet, 1); break;
-            case ChoreKind.Pace: _pacer.Hold(packet, (int)chore->Detail); break;
+            case ChoreKind.Pace: _pacer.Hold(packet, chore->PacedSlot); break;
             case ChoreKind.Resynchronize: _resynchronizer.Try(packet); break;
         }
     }

@@ -18,9 +18,7 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
         int kept = 0;
         while (true)
         {
-            int plain = port->Side == Side.Protected
-                ? TakePlain(port, frames, end, packets + kept, new ToForward(_ports.Filter))
-                : TakePlain(port, frames, end, packets + kept, new ToOpen(_gateway.Sas.Index.UdpPorts));
+            int plain = _gateway.UsesFastLoops ? TakePlain(port, frames, end, packets + kept) : 0;
             kept += plain;
             frames += plain;
             if (frames == end)
@@ -64,6 +62,11 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
         Port* owner = _ports.OwnerOf(packet->DestinationAddress);
         return owner != null ? !isInbound || owner->Side == Side.Unprotected : isInbound && _gateway.IsCapture;
     }
+
+    [MethodImpl(AggressiveInlining)]
+    private int TakePlain(Port* port, Mbuf** frames, Mbuf** end, Packet* packets) => port->Side == Side.Protected
+        ? TakePlain(port, frames, end, packets, new ToForward(_ports.Filter))
+        : TakePlain(port, frames, end, packets, new ToOpen(_gateway.Sas.Index.UdpPorts));
 
     /// <summary>
     /// The fast path: takes frames up to the first that needs <see cref="Admit"/>, and returns how many.
@@ -155,7 +158,8 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
     private readonly struct ToForward(AddressFilter filter) : IWanted
     {
         [MethodImpl(AggressiveInlining)]
-        public bool Wants(Packet* packet, int version) => !filter.MayBeSpecial(packet->Ip, version);
+        public bool Wants(Packet* packet, int version) => !filter.MayBeSpecial(packet->Ip, version)
+            && !(packet->Protocol == IpProtocol.IcmpOf(version) && Icmp.IsError(packet));
     }
 
     private readonly struct ToOpen(EspPorts ports) : IWanted

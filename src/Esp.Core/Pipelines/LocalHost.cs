@@ -38,7 +38,7 @@ internal sealed unsafe class LocalHost(
         if (buffer == null)
             return;
         byte* udp = IpHeader.Write(ip, keepalive.Source, keepalive.Destination, IpProtocol.Udp, UdpLength,
-            id: pipeline.Ids->NextIpv4());
+            id: pipeline.Ids.NextIpv4());
         EspHeader.WriteUdp(udp, keepalive.UdpPorts, UdpLength);
         udp[8] = EspHeader.KeepaliveByte;
         if (keepalive.Destination.Version == 6)
@@ -60,7 +60,7 @@ internal sealed unsafe class LocalHost(
         Mac askerMac = Wire.ReadMac(request->Buffer->Data + 6);
         byte* icmp = request->Payload, ip = icmp - IpHeader.PlainLength(own.Version);
         int length = request->PayloadLength;
-        IpHeader.Write(ip, own, asker, request->Protocol, length, id: pipeline.Ids->NextIpv4());
+        IpHeader.Write(ip, own, asker, request->Protocol, length, id: pipeline.Ids.NextIpv4());
         *icmp = Icmp.EchoReply(own.Version);
         Checksum.SetPayload(ip, request->Protocol, icmp, length);
         Icmp.SendBack(pipeline, request, askerMac, request->Buffer, ip, (int)(icmp - ip) + length);

@@ -9,8 +9,9 @@ internal sealed unsafe class Output(Pipeline pipeline)
     private readonly PortTable _ports = pipeline.Gateway.Ports;
     private readonly Waiting* _waiting = pipeline.Gateway.Heap.Allocate<Waiting>(pipeline.Gateway.Ports.Count);
 
-    public void Transmit(Burst* burst)
+    public void Transmit(CipherStage.Done ciphers)
     {
+        Burst* burst = ciphers.Burst;
         ReadOnlySpan<byte> exits = new(burst->Exits, burst->DepartureCount);
         burst->DepartureCount = 0;
         if (!exits.IsEmpty && exits[0] < Burst.Dropped && !exits.ContainsAnyExcept(exits[0])
@@ -67,9 +68,19 @@ internal sealed unsafe class Output(Pipeline pipeline)
         if (finishing.UdpOffset != 0)
             SetUdpChecksum(departure);
         if (finishing.SplitAt != 0)
-            Fragmenter.Split(pipeline, departure);
+            Split(departure);
         else
             Send(departure->Buffer, departure->Ip, departure->Length, departure->Hop);
+    }
+
+    private void Split(Departure* departure)
+    {
+        Packet packet;
+        int version = IpHeader.Version(departure->Ip);
+        IpParser.Parse(departure->Buffer, departure->Ip, departure->Length, version, 0, &packet);
+        Fragmenter fragments = new(pipeline, &packet, departure->Finishing.SplitAt, departure->Finishing.FragmentId);
+        for (Packet fragment; fragments.TryNext(&fragment);)
+            Send(fragment.Buffer, fragment.Ip, fragment.Length, departure->Hop);
     }
 
     /// <summary>RFC 8200 8.1: over IPv6, UDP must have a checksum.</summary>

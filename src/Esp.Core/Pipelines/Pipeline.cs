@@ -9,10 +9,7 @@ internal sealed unsafe class Pipeline
 {
     public const int ChoreCapacity = 1024;
 
-    /// <summary>A device that holds a job for this long is taken for dead.</summary>
-    private const long DevicePatience = 5 * Clock.Second;
-
-    private readonly Offloader _offloader;
+    private readonly CipherStage _ciphers;
     private readonly Mbuf** _spent;
     private int _spentCount;
 
@@ -23,8 +20,6 @@ internal sealed unsafe class Pipeline
         Counters = gateway.Heap.Allocate<Counters>();
         OwnBurst = Burst = Core.Burst.Create(gateway.Heap, gateway.Rcu);
         _spent = (Mbuf**)gateway.Heap.Allocate<nint>(Core.Burst.Size);
-        Ids = gateway.Heap.Allocate<IpIds>();
-        *Ids = new(index, workers);
         Chores = new(gateway.Heap, ChoreCapacity);
         Engine = gateway.Ciphers.CreateEngine();
         Auditor = new(this);
@@ -39,7 +34,7 @@ internal sealed unsafe class Pipeline
         Forwarder = new(this);
         IcmpErrors = new(this);
         Output = new(this);
-        _offloader = new(this, index);
+        _ciphers = new(Engine, new(this, index));
     }
 
     public Gateway Gateway { get; }
@@ -47,7 +42,7 @@ internal sealed unsafe class Pipeline
     /// <summary>Whether other workers exist.</summary>
     public bool IsShared { get; }
     public Counters* Counters { get; }
-    public IpIds* Ids { get; }
+    public IpIds Ids { get; } = new();
     public SpscRing<Chore> Chores { get; }
     public CipherEngine Engine { get; }
     public Auditor Auditor { get; }
@@ -98,51 +93,18 @@ internal sealed unsafe class Pipeline
         FreeSpent();
     }
 
-    public void RunCiphers(Burst* burst)
-    {
-        StartCiphers(burst);
-        while (!AreCiphersDone(burst))
-            Thread.SpinWait(1);
-    }
+    public void RunCiphers(Burst* burst) => _ciphers.Run(burst);
 
     /// <summary>
     /// For a caller that has other work meanwhile. The same worker must then ask <see cref="AreCiphersDone"/>.
     /// </summary>
-    public void StartCiphers(Burst* burst)
-    {
-        if (burst->HasDeviceJobs)
-        {
-            _offloader.Start(burst);
-            burst->CiphersStartedAt = burst->PendingJobs == 0 ? 0 : Clock.Now;
-        }
-        if (burst->SealGcm.Count > 0)
-            Engine.SealGcm(burst->SealGcm.Jobs, burst->SealGcm.Count);
-        if (burst->OpenGcm.Count > 0)
-            Engine.OpenGcm(burst->OpenGcm.Jobs, burst->OpenGcm.Count);
-        if (burst->SealOther.Count > 0)
-            Engine.SealOther(burst->SealOther.Jobs, burst->SealOther.Count);
-        if (burst->OpenOther.Count > 0)
-            Engine.OpenOther(burst->OpenOther.Jobs, burst->OpenOther.Count);
-        burst->SealGcm.Count = burst->OpenGcm.Count = burst->SealOther.Count = burst->OpenOther.Count = 0;
-    }
+    public void StartCiphers(Burst* burst) => _ciphers.Start(burst);
 
-    public bool AreCiphersDone(Burst* burst)
-    {
-        if (burst->PendingJobs == 0)
-            return true;
-        _offloader.Poll();
+    public bool AreCiphersDone(Burst* burst) => _ciphers.Poll(burst);
 
-        // The device may still write to the buffers, so they can be neither sent nor freed, and only a restart helps.
-        if (burst->PendingJobs != 0 && Clock.Now - burst->CiphersStartedAt > DevicePatience)
-        {
-            // Not FailFast: its core dump would hold the device's sessions, and so keys.
-            Console.Error.WriteLine("esp: a crypto device has stopped answering");
-            Environment.Exit(1);
-        }
-        return burst->PendingJobs == 0;
-    }
-
-    /// <summary>Commits and routes what came in, transmits everything, and ends the burst.</summary>
+    /// <summary>
+    /// Commits and routes what came in, transmits everything, and ends the burst. It runs any cipher job that is left.
+    /// </summary>
     public void Finish(Burst* burst)
     {
         Burst = burst;
@@ -153,16 +115,19 @@ internal sealed unsafe class Pipeline
     /// <summary>For a caller that adds packets one by one: empties the burst if it is full.</summary>
     public void MakeRoom()
     {
-        if (Burst->ArrivalCount + Burst->DepartureCount < Core.Burst.Size)
-            return;
-        RunCiphers(Burst);
-        Drain();
+        if (Burst->ArrivalCount + Burst->DepartureCount >= Core.Burst.Size)
+            Drain();
     }
 
     /// <summary>Sends a single packet, made or held here, on from where it entered the gateway.</summary>
     public void Resume(Packet* packet)
     {
         MakeRoom();
+        if (packet->Has(PacketTraits.Decrypted))
+        {
+            Delivery.Resume(packet);
+            return;
+        }
         if (!Ingress.Sort(packet))
             return;
         if (Gateway.Ports[packet->Port]->Side == Side.Protected)
@@ -182,15 +147,24 @@ internal sealed unsafe class Pipeline
         Free(buffer, reason);
     }
 
+    /// <summary>Drops a packet that has not passed the <see cref="Boundary"/>, or holds it for its datagram.</summary>
+    public void Refuse(Packet* packet, Verdict verdict)
+    {
+        if (verdict.NeedsWholeDatagram)
+            Defer(ChoreKind.Collect, *packet);
+        else
+            Drop(packet->Buffer, verdict.Refusal);
+    }
+
     /// <summary>Frees a buffer whose packet has done its job.</summary>
     public void Release(Mbuf* buffer) => Free(buffer, DropReason.None);
 
     /// <summary>Leaves a packet to the <see cref="Housekeeper"/>.</summary>
-    public void Defer(ChoreKind kind, in Packet packet, ulong detail = 0)
+    public void Defer(ChoreKind kind, in Packet packet, int pacedSlot = 0)
     {
         if (Burst->IsProbed)
             Probe.Deferred(kind, packet);
-        if (!Chores.TryPush(new Chore { Kind = kind, Packet = packet, Detail = detail }))
+        if (!Chores.TryPush(new Chore { Kind = kind, Packet = packet, PacedSlot = pacedSlot }))
             Drop(packet.Buffer, DropReason.QueueFull);
     }
 
@@ -209,11 +183,9 @@ internal sealed unsafe class Pipeline
 
     private void Drain()
     {
-        if (Burst->HasDeviceJobs)
-            _offloader.End(Burst);
         if (Burst->ArrivalCount > 0)
-            Opener.Finish(Burst);
-        Output.Transmit(Burst);
+            Opener.Finish(new(_ciphers, Burst));
+        Output.Transmit(new(_ciphers, Burst));
         FreeSpent();
     }
 

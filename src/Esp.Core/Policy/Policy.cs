@@ -1,7 +1,8 @@
 namespace Esp.Core;
 
 /// <summary>
-/// An SPD entry. Its rules follow it in memory, then its local and its remote port ranges, then each rule's link back.
+/// An SPD entry. Its rules follow it in memory, then its local and its remote port ranges, then each rule's link back,
+/// then the networks that it protects.
 /// </summary>
 [StructLayout(LayoutKind.Sequential, Size = 192)]
 internal unsafe struct Policy
@@ -13,13 +14,16 @@ internal unsafe struct Policy
     public int Priority;
     public int LocalPortCount, RemotePortCount;
     public PolicyRole Role;
+    public int NetworkCount;
 
     public readonly PortRange* Ports => (PortRange*)(Rules + RuleCount);
 
     public readonly Rule** PreviousRules => (Rule**)(Ports + LocalPortCount + RemotePortCount);
 
-    public static int ExtraBytes(int rules, int portRanges) =>
-        (rules * (sizeof(Rule) + sizeof(Rule*))) + (portRanges * sizeof(PortRange));
+    public readonly ProtectedNetwork* Networks => (ProtectedNetwork*)(PreviousRules + RuleCount);
+
+    public static int ExtraBytes(int rules, int portRanges, int networks) => (rules * (sizeof(Rule) + sizeof(Rule*)))
+        + (portRanges * sizeof(PortRange)) + (networks * sizeof(ProtectedNetwork));
 
     /// <summary>The SPD's order: by priority, then by id.</summary>
     public readonly bool Precedes(Policy* other) =>

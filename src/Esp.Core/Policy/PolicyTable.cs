@@ -5,6 +5,8 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
 {
     public Classifier Classifier { get; } = new(heap, rcu);
 
+    public ProtectedNetworks ProtectedNetworks { get; } = new(heap, rcu);
+
     public override Entry* Build(byte* spec, Entry* old, long now)
     {
         var source = (PolicySpec*)spec;
@@ -16,8 +18,10 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
             : new ReadOnlySpan<PortRange>(prefixes + locals.Length + remotes.Length,
                 source->LocalPortCount + source->RemotePortCount);
         int count = WriteRules(locals, remotes, default, null);
+        int networks = source->Action == PolicyAction.Protect ? locals.Length : 0;
         Classifier.Rules.Firsts.Reserve(count);
-        Policy* policy = Allocate<Policy>(source->Id, Policy.ExtraBytes(count, ports.Length));
+        ProtectedNetworks.Index.Firsts.Reserve(networks);
+        Policy* policy = Allocate<Policy>(source->Id, Policy.ExtraBytes(count, ports.Length, networks));
         try
         {
             if (source->Action == PolicyAction.Protect)
@@ -35,6 +39,9 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
         policy->LocalPortCount = source->MessageTypes is null ? source->LocalPortCount : 1;
         policy->RemotePortCount = ports.Length - policy->LocalPortCount;
         ports.CopyTo(new(policy->Ports, ports.Length));
+        policy->NetworkCount = networks;
+        for (int i = 0; i < networks; i++)
+            policy->Networks[i] = ProtectedNetwork.Of(locals[i]);
         WriteRules(locals, remotes, new Rule
         {
             Connection = policy->Connection,
@@ -58,6 +65,8 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
             Classifier.Rules.Add(policy->Rules + i);
             Classifier.Shapes.Add(policy->Rules[i].Shape);
         }
+        for (int i = 0; i < policy->NetworkCount; i++)
+            ProtectedNetworks.Add(policy->Networks + i);
     }
 
     public override void Hide(Entry* entry, View view)
@@ -76,6 +85,8 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
             Classifier.Rules.Remove(policy->Rules + i);
             Classifier.Shapes.Remove(policy->Rules[i].Shape);
         }
+        for (int i = 0; i < policy->NetworkCount; i++)
+            ProtectedNetworks.Remove(policy->Networks + i);
     }
 
     public override void Flush() => Classifier.Shapes.Publish();
@@ -91,6 +102,7 @@ internal sealed unsafe class PolicyTable(NativeHeap heap, Rcu rcu, Connections c
     {
         base.Settle();
         Classifier.Rules.Firsts.Settle();
+        ProtectedNetworks.Index.Firsts.Settle();
     }
 
     /// <summary>Counts the pairs of one family, and writes a rule for each unless there is nowhere to.</summary>

@@ -54,7 +54,7 @@ internal readonly unsafe struct Explainer(Gateway gateway, NativeList<TraceStep>
         steps.Add(Steps.Of(rule, direction));
         DropReason reason = rule == null ? DropReason.NoPolicy
             : rule->Action == PolicyAction.Discard ? DropReason.Discard
-            : rule->Action == PolicyAction.Bypass ? DropReason.None
+            : rule->Action == PolicyAction.Bypass ? RefusalOfBypass(packet, direction)
             : direction == Direction.In ? FindInboundSas(rule->Connection, now)
             : FindOutboundSa(rule->Connection, ref destination, now);
         if (reason != DropReason.None)
@@ -66,6 +66,9 @@ internal readonly unsafe struct Explainer(Gateway gateway, NativeList<TraceStep>
         else
             Route(destination, rule->Connection == null ? gateway.NextHops.SideFor(destination) : Side.Unprotected);
     }
+
+    private DropReason RefusalOfBypass(Packet* packet, Direction direction) =>
+        direction == Direction.In ? gateway.Boundary.CheckClear(packet, gateway.View).Refusal : DropReason.None;
 
     /// <summary>Changes the destination to the ESP packet's.</summary>
     private DropReason FindOutboundSa(Connection* connection, ref Address destination, long now)

@@ -31,22 +31,19 @@ internal sealed unsafe class Probe(Pipeline pipeline, int worker)
         }
     }
 
-    /// <summary>From the protected side, before anything is done to them.</summary>
-    public void Classified(Packet* packets, Rule** rules, int count)
+    /// <summary>From the protected side, before anything is done to it.</summary>
+    public void ClassifiedOutbound(Packet* packet, Rule* rule)
     {
-        for (int i = 0; i < count; i++)
-        {
-            Connection* connection = rules[i] == null ? null : rules[i]->Connection;
-            Sa* sa = connection == null ? null : connection->Choose(pipeline.Burst->View, pipeline.Burst->Now);
-            if (packets[i].Has(PacketTraits.Paced))
-                continue;
-            Classified(packets + i, rules[i], Direction.Out);
-            if (connection != null)
-                Found(packets + i, sa, Direction.Out);
-            if (sa != null && MayCaptureClear
-                && Sighting.Of(pipeline, packets + i, sa, connection).Matches(_capture.Spec))
-                Capture(BesideCipher, Direction.Out, packets[i].Ip, packets[i].Length, sa);
-        }
+        if (packet->Has(PacketTraits.Paced))
+            return;
+        Classified(packet, rule, Direction.Out);
+        Connection* connection = rule == null ? null : rule->Connection;
+        if (connection == null)
+            return;
+        Sa* sa = connection->Choose(pipeline.Burst->View, pipeline.Burst->Now);
+        Found(packet, sa, Direction.Out);
+        if (sa != null && MayCaptureClear && Sighting.Of(pipeline, packet, sa, connection).Matches(_capture.Spec))
+            Capture(BesideCipher, Direction.Out, packet->Ip, packet->Length, sa);
     }
 
     public void Classified(Packet* packet, Rule* rule, Direction direction)

@@ -55,9 +55,14 @@ internal sealed unsafe class Forwarder(Pipeline pipeline)
         return (int)(exit - first);
     }
 
-    /// <summary>False if the packet was dropped.</summary>
+    /// <summary>False if the packet was dropped. A confined packet never goes to the unprotected side.</summary>
     public bool Forward(Packet* packet, Side side)
     {
+        if (side == Side.Unprotected && packet->Has(PacketTraits.Confined))
+        {
+            pipeline.Drop(packet->Buffer, DropReason.SelectorMismatch);
+            return false;
+        }
         NextHop hop = Find(packet, side);
         if (!hop.IsFound)
         {

@@ -38,6 +38,13 @@ internal sealed unsafe class NextHops(PortTable ports, RouteTable routes, Static
             : Side.Unprotected;
     }
 
+    /// <summary>Whether the protected side has the longest route to an address. A default route claims none.</summary>
+    public bool IsBehindGateway(in Address address)
+    {
+        Route* inside = routes.Match(address, Side.Protected);
+        return inside != null && inside->To.Length > 0 && SideFor(address) == Side.Protected;
+    }
+
     private NextHop ForGroup(in Address group, Side side, Route* route)
     {
         Mac mac = MacOfGroup(group);

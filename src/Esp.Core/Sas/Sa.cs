@@ -52,8 +52,8 @@ internal unsafe struct Sa : IChained<Sa>
     /// <summary>The end of its hard lifetime, or of this node's right to it, on the workers' clock.</summary>
     [FieldOffset(Hot + 16)] public long ExpiresAt;
 
-    /// <summary>Outbound: the last sequence number that it may send.</summary>
-    [FieldOffset(Hot + 24)] public ulong LastSequence;
+    /// <summary>Outbound: its position in its block of IVs. Only <see cref="IvSupply"/> touches it.</summary>
+    [FieldOffset(Hot + 24)] public ulong NextIv;
 
     /// <summary>In network order.</summary>
     [FieldOffset(Hot + 32)] public uint Spi;
@@ -78,6 +78,10 @@ internal unsafe struct Sa : IChained<Sa>
     [FieldOffset(Hot + 44)] public byte Protocol;
     [FieldOffset(Hot + 45)] public byte UdpLength;
 
+    /// <summary>Outbound: 32 if its sequence numbers end at 2^32 - 1, and otherwise 0.</summary>
+    [FieldOffset(Hot + 46)] public byte UnusedSequenceBits;
+    [FieldOffset(Hot + 47)] public byte IvBlocksTaken;
+
     /// <summary>The outer header starts with the inner one's bits under this mask, and those fixed bits.</summary>
     [FieldOffset(Hot + 48)] public ulong CopiedBits;
     [FieldOffset(Hot + 56)] public ulong FixedBits;
@@ -89,7 +93,10 @@ internal unsafe struct Sa : IChained<Sa>
     [FieldOffset(Hot + 96)] public uint UdpPorts;
 
     /// <summary>The sum of an outer IPv4 header after its first eight bytes.</summary>
-    [FieldOffset(Hot + 100)] public uint HeaderSum;
+    [FieldOffset(Hot + 100)] public ushort HeaderSum;
+
+    /// <summary>See <see cref="IpIds.OfEsp"/>.</summary>
+    [FieldOffset(Hot + 102)] public ushort IdOffset;
     [FieldOffset(Hot + 104)] public CachedPath Path;
 
     /// <summary>Inbound, in place of the path: a hash of the last NAT mapping reported, and when that was.</summary>
@@ -101,6 +108,9 @@ internal unsafe struct Sa : IChained<Sa>
     public readonly int KeySize => Entry.Size - sizeof(Sa);
 
     public readonly bool IsOutbound => Settings.Direction == Direction.Out;
+
+    /// <summary>Outbound: the last sequence number that it may send.</summary>
+    public readonly ulong LastSequence => ulong.MaxValue >> UnusedSequenceBits;
 
     /// <summary>RFC 8200 8.1.</summary>
     public readonly bool NeedsUdpChecksum => UdpLength != 0 && Version == 6;

@@ -24,7 +24,7 @@ internal static unsafe class SaLayout
         sa->OuterLength = (byte)(IpHeader.PlainLength(sa->Version) + sa->UdpLength);
 
         // RFC 4303 3.3.3: the counter may roll over only where the receiver does not check it.
-        sa->LastSequence = settings.Esn || settings.ReplayWindow == 0 ? ulong.MaxValue : uint.MaxValue;
+        sa->UnusedSequenceBits = (byte)(settings.Esn || settings.ReplayWindow == 0 ? 0 : 32);
         EspFraming.PrepareOuter(sa);
     }
 

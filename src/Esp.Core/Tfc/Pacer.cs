@@ -89,7 +89,7 @@ internal sealed unsafe class Pacer(Pipeline pipeline)
     {
         ref readonly TfcSettings tfc = ref sa->Settings.Tfc;
         int spread = tfc.DummyMaxBytes - tfc.DummyMinBytes;
-        int size = tfc.PacketsPerSecond > 0 ? 0
+        int size = tfc.PacketsPerSecond > 0 && tfc.PadTo > 0 ? 0
             : tfc.DummyMinBytes + (spread > 0 ? (int)(Libc.Random() % (ulong)(spread + 1)) : 0);
         pipeline.MakeRoom();
         PeerPath path = pipeline.Outbound.PathOf(sa, null);

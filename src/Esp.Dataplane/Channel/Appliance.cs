@@ -35,6 +35,8 @@ internal sealed class Appliance : IDisposable
             states: heap => new DurableSaStates(heap, directory), devices: OpenCryptoDevices);
         Node = new(Gateway, ledger);
         _cores.Leave();
+        Gateway.Ivs.WatchClock(Clock.UnixSeconds);
+        VmGeneration.Watch(Gateway.Ivs);
         for (int port = 0; port < Io.Devices.Length; port++)
             Gateway.Ports.SetUdpChecksumOffload(port, Io.Devices[port].OffloadsUdpChecksum);
         _hostPath = new([.. Io.Devices.Select(device => device.Spec)], Gateway.KernelLink);
@@ -72,6 +74,10 @@ internal sealed class Appliance : IDisposable
         foreach (Device device in Io.Devices)
             device.Start();
         Native.esp_eal_show_errors();
+
+        // A slow start looks like a jump of the clock, and is not worth a line in the log.
+        Gateway.Ivs.WatchClock(Clock.UnixSeconds);
+        Gateway.RenewIvsIfInDoubt();
         _workers = new(_spec, Gateway, Io, _cores);
     }
 
@@ -90,6 +96,8 @@ internal sealed class Appliance : IDisposable
         // Each failure allocates, so a broken disk is tried less often.
         if (now < _retryAt)
             return;
+        if (IsStarted && Gateway.Ivs.IsInDoubt)
+            Console.Error.WriteLine("esp: taking fresh IVs, since the clock has jumped or the machine was restored");
         try
         {
             if (isWithinChange)

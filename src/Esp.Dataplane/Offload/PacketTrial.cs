@@ -51,7 +51,8 @@ internal readonly unsafe struct PacketTrial(Pipeline pipeline, Mbuf* buffer, int
         job->Ok = true;
         burst->Depart(buffer, buffer->Data, buffer->DataLength, default);
         pipeline.RunCiphers(burst);
-        jobs->Count = burst->DepartureCount = 0;
+        jobs->Clear();
+        burst->DepartureCount = 0;
         return job->Ok;
     }
 }

@@ -24,6 +24,14 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
         int workers = gateway.Pipelines.Length, queues = io.Queues;
         while (!_isStopping)
         {
+            gateway.Ivs.WatchClock(Clock.UnixSeconds);
+            if (gateway.Ivs.IsInDoubt)
+            {
+                // Packets wait in the ports meanwhile. The control thread waits for the bursts that are under way.
+                Drain();
+                Thread.Sleep(1);
+                continue;
+            }
             long now = Clock.Now;
             bool isBusy = false;
             for (int queue = index; queue < queues; queue += workers)
@@ -78,6 +86,7 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
             lane->IsBacklogged = count == Burst.Size;
         if (count == 0)
             return false;
+        gateway.Ivs.WatchClock(Clock.UnixSeconds);
         lane->NextPort = port;
         burst->Ticket = lane->NextTicket++;
         _pipeline.Begin(burst, lane->Queue, now);

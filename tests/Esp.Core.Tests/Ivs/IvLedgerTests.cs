@@ -63,22 +63,6 @@ public sealed class IvLedgerTests : IDisposable
         Assert.Throws<IOException>(() => Reserve(1));
     }
 
-    [Fact]
-    public void A_source_stays_inside_its_ranges_and_stops_without_a_spare()
-    {
-        using IvLedger ledger = new();
-        IvSource source = new(Tiny);
-        HashSet<ulong> ranges = [];
-        for (int round = 0; round < 20; round++)
-        {
-            source.Refill(ledger);
-            Assert.True(source.TryTake(64, out ulong next));
-            Assert.True(ranges.Add(next & Tiny.RangeBits));
-            while (source.TryTake(64, out ulong first))
-                Assert.Equal((next += 64, 0UL), (first, (first + 63) & ~(Tiny.RangeBits | Tiny.CounterBits)));
-        }
-    }
-
     private ulong[] Reserve(int count)
     {
         using IvLedger ledger = new(_state.Folder);

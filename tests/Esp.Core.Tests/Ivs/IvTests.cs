@@ -1,6 +1,6 @@
 namespace Esp.Core.Tests;
 
-public sealed unsafe class IvTests : GatewayTest
+public sealed class IvTests : GatewayTest
 {
     [Theory]
     [InlineData(false)]
@@ -39,16 +39,59 @@ public sealed unsafe class IvTests : GatewayTest
                 355, 645));
     }
 
-    [Fact]
-    public void Without_recorded_IVs_nothing_is_sent()
+    [Theory]
+    [InlineData(0)]
+    [InlineData(8)]
+    public void A_machine_that_may_be_a_copy_sends_nothing_until_it_has_fresh_ranges(int senderBits)
     {
-        Connect();
+        using IvLedger ledger = new();
+        Rig = new(ledger: ledger);
+        Connect(change: s => s with { SenderIdBits = senderBits });
+        Assert.Equal(3, Rig.FromLan(Request(), Request(), Request()).Length);
+        ulong[] before = [.. ledger.Ranges];
 
-        // A range lasts for 2^39 packets, so this one is taken away.
-        *Rig.Gateway.Pipelines[0].Sealer.Ivs = new(IvSpace.Whole);
+        Rig.Gateway.Ivs.Doubt();
         AssertDropped(DropReason.NoIv, Rig.FromLan(Request(), Request()), 2);
+        AssertDelivered(Response(), Rig.FromWan(In.Protect(Response(), 1)));
 
         Rig.Wait(Second);
-        AssertProtected(Request(), Rig.FromLan(Request()));
+        ulong counter = (senderBits == 0 ? IvSpace.Whole : IvSpace.UnderSenderId).CounterBits;
+        Assert.All(Rig.FromLan(Request(), Request()),
+            frame => Assert.Contains(frame.Ip.Iv() & ~counter, ledger.Ranges.Except(before)));
+        Assert.Equal(5UL, Rig.StatusOf(Out).Sequence);
+    }
+
+    [Fact]
+    public void A_nodes_spare_ranges_are_given_up_too_and_without_a_range_nothing_is_sent()
+    {
+        IvLedger ledger = IvLedger.Supplied();
+        ledger.Supply([1UL << 56, 2UL << 56]);
+        Rig = new(ledger: ledger);
+        Connect();
+        Assert.Equal(1UL, Only(Wan, Rig.FromLan(Request())).Iv() >> 56);
+
+        Rig.Gateway.Ivs.Doubt();
+        Rig.Wait(Second);
+        AssertDropped(DropReason.NoIv, Rig.FromLan(Request(), Request()), 2);
+
+        ledger.Supply([3UL << 56]);
+        Rig.Wait(Second);
+        Assert.Equal(3UL, Only(Wan, Rig.FromLan(Request())).Iv() >> 56);
+    }
+
+    [Fact]
+    public void Twenty_thousand_SAs_with_one_key_share_no_IV_and_one_range()
+    {
+        using IvLedger ledger = new();
+        Rig = new(ledger: ledger);
+        string[] hosts = [.. Enumerable.Range(0, 20_000).Select(i => $"198.19.{i / 250}.{1 + (i % 250)}")];
+        Rig.Apply(hosts.SelectMany((host, i) => (object[])
+        [
+            Out with { Id = host, Connection = host, Settings = Out.Settings with { Spi = 256 + (uint)i } },
+            new TestPolicy(host) { Connection = host, Remote = [host] },
+        ]));
+        byte[][] packets = [.. hosts.Select(host => Packets.Datagram(Host(), host))];
+        Assert.Equal(40_000, Rig.FromLan([.. packets, .. packets]).Select(frame => frame.Ip.Iv()).Distinct().Count());
+        Assert.Single(ledger.Ranges);
     }
 }

@@ -46,7 +46,11 @@ public sealed unsafe class LayoutTests
 
     [Fact]
     public void Hot_structures_fill_whole_cache_lines() =>
-        Assert.Equal([64, 64, 64, 128], [sizeof(Packet), sizeof(Rule), sizeof(LearnedNeighbor), sizeof(SaState)]);
+        Assert.Equal([64, 64, 128], [sizeof(Rule), sizeof(LearnedNeighbor), sizeof(SaState)]);
+
+    [Fact]
+    public void A_bursts_packets_are_small_and_no_address_in_them_crosses_a_cache_line() =>
+        Assert.Equal((80, 0), (sizeof(Packet), (int)Marshal.OffsetOf<Packet>(nameof(Packet.Destination)) % 16));
 
     /// <summary>The size, and each field's offset, given C's names in the order of the C# fields.</summary>
     private static IEnumerable<(string, ulong)> Twin<T>(string name, string fields) where T : unmanaged

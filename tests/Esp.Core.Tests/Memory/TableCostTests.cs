@@ -21,7 +21,7 @@ public sealed class TableCostTests : GatewayTest
 
     [Theory, InlineData(1), InlineData(120)]
     public void A_policy_pays_for_each_pair(int pairs) =>
-        AssertCosts(TableCost.OfPolicy(pairs, 0), i => new TestPolicy($"p{i}")
+        AssertCosts(TableCost.OfPolicy(pairs, 0, locals: 2), i => new TestPolicy($"p{i}")
         {
             Connection = $"c{i}",
             Remote = [.. Enumerable.Range(0, pairs).Select(j => $"2001:db8:{i:x}:{j:x}::/64")],

@@ -119,15 +119,6 @@ public sealed class PolicyTests : GatewayTest
     }
 
     [Fact]
-    public void An_answer_to_a_decrypted_packet_never_takes_a_bypass()
-    {
-        Connect();
-        Rig.Apply(new TestPolicy("icmp", PolicyAction.Bypass, 1) { Protocol = Icmp4 });
-        Assert.Empty(Rig.FromWan(In.Protect(Response().WithTtl(1), 1)));
-        AssertDrops((DropReason.NoPolicy, 1), (DropReason.Ttl, 1));
-    }
-
-    [Fact]
     public void ESP_in_transit_passes_by_a_bypass_even_with_one_of_our_SPIs()
     {
         Connect();

@@ -102,9 +102,9 @@ public sealed class MtuTests : GatewayTest
             Rig.Run(i % 2, Lan, Packets.Frame(Lan, Request(4, 1500)));
         uint[] ids = [.. Rig.Io.TakeSent().Select(frame => frame.Ip.FragmentFields().Id).Distinct()];
 
-        // Some bit always tells the two apart, so their ids can never meet.
+        // Both count in one row, so an id comes again only after all others.
         Assert.Equal(200, ids.Length);
-        Assert.Contains(Enumerable.Range(0, 32), bit => ids.Index().All(id => (id.Item >> bit & 1) == id.Index % 2));
+        Assert.All(ids.Zip(ids[1..]), pair => Assert.Equal(1, (ushort)(pair.Second - pair.First)));
     }
 
     private void AssertTooBig(int mtu, byte[] cause, byte[] error)

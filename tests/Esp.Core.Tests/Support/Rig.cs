@@ -12,15 +12,25 @@ internal sealed unsafe class Rig : IDisposable
 
     public Rig(int lanMtu = 1500, int wanMtu = 1500, int wanVlan = 0, int workers = 1, IvLedger? ledger = null,
         Func<NativeHeap, SaStates>? states = null, CryptoDevice[]? devices = null, bool hasHostInterface = false)
+        : this(
+            [
+                Port(Lan, Side.Protected, lanMtu, 0, $"{LanAddress(4)}/24", $"{LanAddress(6)}/64"),
+                Port(Wan, Side.Unprotected, wanMtu, wanVlan, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64") with
+                {
+                    HostInterface = new(hasHostInterface ? "esp0" : ""),
+                },
+                Port(OtherLan, Side.Protected, lanMtu, 0, "198.18.2.1/24"),
+            ],
+            workers, ledger, states, devices)
     {
-        PortSpec[] ports =
-        [
-            Port(Lan, lanMtu, 0, false, $"{LanAddress(4)}/24", $"{LanAddress(6)}/64"),
-            Port(Wan, wanMtu, wanVlan, hasHostInterface, $"{WanAddress(4)}/24", $"{WanAddress(6)}/64"),
-            Port(OtherLan, lanMtu, 0, false, "198.18.2.1/24"),
-        ];
+    }
+
+    /// <summary>The first two ports have the addresses of <see cref="Lan"/> and <see cref="Wan"/>.</summary>
+    public Rig(PortSpec[] ports, int workers = 1, IvLedger? ledger = null, Func<NativeHeap, SaStates>? states = null,
+        CryptoDevice[]? devices = null, bool usesFastLoops = true)
+    {
         Gateway = new(ports, workers, CipherSuite.Create(CryptoChoice.Auto), Io, ledger ?? new(), states: states,
-            devices: _ => devices ?? []);
+            devices: _ => devices ?? [], usesFastLoops: usesFastLoops);
         Apply(Changes.Route("0.0.0.0/0", Wan, Router(4)), Changes.Route("::/0", Wan, Router(6)),
             Changes.Neighbor(Router(4), Wan, RouterMac), Changes.Neighbor(Router(6), Wan, RouterMac),
             Changes.Neighbor(Host(4), Lan, HostMac), Changes.Neighbor(Host(6), Lan, HostMac));
@@ -162,11 +172,10 @@ internal sealed unsafe class Rig : IDisposable
         Io.Dispose();
     }
 
-    private static PortSpec Port(int index, int mtu, int vlan, bool hasHostInterface, params string[] addresses)
+    public static PortSpec Port(int index, Side side, int mtu, int vlan, params string[] addresses)
     {
-        PortSpec port = new() { Side = index == Wan ? Side.Unprotected : Side.Protected, Mtu = mtu, Vlan = vlan };
+        PortSpec port = new() { Side = side, Mtu = mtu, Vlan = vlan };
         port.Mac = MacOf(PortMac(index));
-        port.HostInterface = new(hasHostInterface ? "esp0" : "");
         foreach (string address in addresses)
             port.Addresses[port.AddressCount++] = PrefixOf(address);
         return port;
