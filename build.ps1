@@ -34,8 +34,8 @@ Usage: ./build.sh TASK
   bench soak [ARGS]       ... 30 minutes with rekeying, overloads and link flaps
   bench micro [ARGS]      ... only BenchmarkDotNet
   fpga [PART]             Lint, simulate and synthesize the FPGA core; PART is lint, bench, card or synth
-  fuzz [MINUTES]          Fuzz the parsers under coverage guidance
   record                  Record this build as a release, under tests/released
+  fuzz [MINUTES]          Search generated configurations for leaks, and fuzz the parsers under coverage guidance
 
 Each task installs the Debian packages that it lacks, and builds what it needs.
 '@

@@ -1,6 +1,7 @@
 #!/bin/bash
-# Fuzzes the packet path for three quarters of the time, and the capture reader for the rest, with AFL++ on one core.
-# Inputs that crash or hang stay in the work folder, and the exit code is then 1.
+# For a third of the time, runs the generated leak test from a new seed, or from ESP_SEED. Then AFL++ fuzzes the packet
+# path for half of the time, and the capture reader for the rest. Inputs that crash or hang stay in the work folder, and
+# the exit code is then 1.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -46,6 +47,9 @@ fuzz() {
 }
 
 status=0
-fuzz frames $((minutes * 45)) || status=1
-fuzz captures $((minutes * 15)) || status=1
+dotnet build tests/Esp.Core.Tests -c Release -v quiet -o "$work/leaks" -p:ArtifactsPath="$work/build"
+ESP_SEED=${ESP_SEED:-$((RANDOM * 32768 + RANDOM))} ESP_LEAK_SECONDS=$((minutes * 20)) \
+    dotnet "$work/leaks/Esp.Core.Tests.dll" -noLogo -showLiveOutput -class '*.LeakTests' || status=1
+fuzz frames $((minutes * 30)) || status=1
+fuzz captures $((minutes * 10)) || status=1
 exit $status
