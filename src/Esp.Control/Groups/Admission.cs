@@ -39,7 +39,8 @@ internal sealed class Admission
             if (group.Proof is not null)
             {
                 group.Settings.Trust.Vouch(SapPacket.Parse(group.Proof), group.Settings.Address, legacy, now);
-                return group;
+                // The key pair may be from a signer that is no longer trusted. Its version must not keep the next out.
+                return group with { KeyPairVersion = 0 };
             }
         }
         catch (InvalidDataException)

@@ -18,9 +18,7 @@ internal sealed class JoinedGroups(Gateway gateway, GroupStore store, GroupHealt
     public async Task<Group> JoinAsync(Group group, Identity who)
     {
         Listen(group.Settings.AnnounceTo);
-        // The key pair may be from a signer that is no longer trusted, whose version must not keep the next one out.
-        group = Admission.Review(group, _legacy, DateTimeOffset.UtcNow) with { KeyPairVersion = 0 };
-        await store.SaveAsync(group, who);
+        await store.SaveAsync(group = Admission.Review(group, _legacy, DateTimeOffset.UtcNow), who);
         _seen.Clear();
         return group;
     }

@@ -72,6 +72,24 @@ public sealed class AdmissionTests
     }
 
     [Fact]
+    public void The_key_pair_of_a_signer_that_is_no_longer_trusted_does_not_keep_the_owner_out()
+    {
+        KeyText revoked = NewKey();
+        GroupTrust both = GroupTrust.None with { PgpKeys = [.. Pinned(OwnerKey).PgpKeys, .. Pinned(revoked).PgpKeys] };
+        // Only its key pair comes, so the keys in use are still the owner's and pass the review.
+        Membership member = Joined(East, both).Hear(Round(_owner))
+            .Hear(Round(Owned(revoked) with { Version = long.MaxValue })[0]);
+        Group rekeyed = Renewed(Rekeying.Begin(_owner, rollsKeyPair: false, Now));
+        Refused("older", () => member.Hear(Round(rekeyed)));
+
+        Group reviewed = Admission.Review(
+            member.Group with { Settings = member.Group.Settings with { Trust = Pinned(OwnerKey) } }, new(false), Now);
+
+        Assert.Equal(_owner.Keying!.Keys, reviewed.Keying!.Keys);
+        Assert.Equal(rekeyed.Keying!.Keys, (member with { Group = reviewed }).Hear(Round(rekeyed)).Group.Keying!.Keys);
+    }
+
+    [Fact]
     public void A_deletion_of_one_group_does_not_serve_for_another()
     {
         Membership member = Joined(East).Hear(Round(_owner));
@@ -128,7 +146,7 @@ public sealed class AdmissionTests
             Text(RevocationList.PemLabel,
                 authority.Revoke(null, [leaf.Serial], Now.AddMinutes(-1), Now.AddDays(1)).Encoded));
         Assert.Equal(leaf.NotAfter, group.Keying!.Expires);
-        Assert.Same(group, Admission.Review(group, new(false), Now));
+        Assert.Equal(group with { KeyPairVersion = 0 }, Admission.Review(group, new(false), Now));
         group = group with { Settings = group.Settings with { Trust = revoked } };
         Assert.Null(Admission.Review(group, new(false), Now).Keying);
         Refused("is revoked", () => Joined(East, revoked).Hear(round));
