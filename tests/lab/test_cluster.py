@@ -1,6 +1,7 @@
 """A cluster at work. Its lease is so long that a group moves only when a test has it move."""
 
 import base64
+import contextlib
 import json
 import os
 import shutil
@@ -120,6 +121,59 @@ def test_a_node_whose_link_is_down_gives_up_its_group(scene):
         scene.holder(scene.others(node))
         assert 'the link of the port "lan" is down' in node.command("status")
         scene.host.ip(f"link set to-{node.name} up")
+
+
+@contextlib.contextmanager
+def stalled_change_log(scene, node):
+    """Restarts the node with a full pipe as its change log, so that it cannot finish applying the next change."""
+    pipe = node.host.folder / "changes"
+    os.mkfifo(pipe)
+    with open(os.open(pipe, os.O_RDWR | os.O_NONBLOCK), "r+b", 0) as ends:
+        assert node.process.stop() == 0
+        node.config["audit"] = {"changeFile": str(pipe)}
+        scene.start()
+        while ends.write(b"\n"):
+            pass
+        try:
+            yield
+        finally:
+            del node.config["audit"]
+            ends.read()
+
+
+def test_a_node_serves_a_group_only_once_it_has_the_changes_that_it_missed(scene):
+    first, second, late = scene.nodes
+    closed = protect(scene.networks, scene.east.networks, id="closed", action="discard", priority=1)
+
+    def set_link(node, state):
+        scene.host.ip(f"link set to-{node.name} {state}")
+        eventually(f"{node.name} has said so", lambda: (state == "up") == any(
+            each["name"] == node.name and each["state"] == "ready" for each in first.call("GET", "cluster")["nodes"]))
+
+    def takeovers():
+        return late.process.output().count("took the service group")
+
+    with stalled_change_log(scene, late):
+        for node in scene.nodes:
+            set_link(node, "down")
+        before = takeovers()
+        # No node is fit, so none is waited for.
+        first.change("policies", [closed])
+
+        set_link(late, "up")
+        eventually("it has the group", lambda: scene.etcd.ask(f"get /esp/default/live/groups/{GROUP}").get("kvs"))
+        # It says this in a later round than the one in which it got the group.
+        set_link(late, "down")
+        has_served = takeovers() > before
+        set_link(late, "up")
+
+    holder = scene.holder([late])
+    verdict = holder.call("GET", f"explain?source={scene.address[4]}&destination={scene.east.address[4]}")["reason"]
+    for node in first, second:
+        set_link(node, "up")
+    first.change("policies", [], [closed])
+    assert late.process.stop() == 0
+    assert not has_served and takeovers() > before and verdict == "discard"
 
 
 def test_an_sa_that_is_put_again_goes_on_counting(scene):
