@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include "describe.h"
 
-enum { LONGEST_KEY = 128 };
+#include <daemon.h>
+
+enum { LONGEST_KEY = 128, LONGEST_IDENTITY = 512 };
 
 static json_t *address_of(chunk_t bytes)
 {
@@ -96,4 +98,20 @@ json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy
                      "local", selector_of(is_inbound ? id->dst_ts : id->src_ts),
                      "remote", selector_of(is_inbound ? id->src_ts : id->dst_ts),
                      "reqid", (json_int_t)data->sa->reqid, "priority", (json_int_t)data->manual_prio);
+}
+
+json_t *describe_peer(void)
+{
+    ike_sa_t *ike_sa = charon->bus->get_sa(charon->bus);
+    if (ike_sa == NULL)
+        return NULL;
+    char text[LONGEST_IDENTITY] = "";
+    // strongSwan adds %Y to printf, which the compiler cannot know.
+    const char *volatile format = "%Y";
+    (void)snprintf(text, sizeof text, format, ike_sa->get_other_eap_id(ike_sa));
+    for (char *each = text; *each != '\0'; each++) {
+        if (*each < ' ' || *each > '~')
+            *each = '?';
+    }
+    return json_string(text);
 }

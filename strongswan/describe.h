@@ -15,3 +15,6 @@ json_t *describe_sa(kernel_ipsec_sa_id_t *id, kernel_ipsec_add_sa_t *data);
 json_t *describe_keying(kernel_ipsec_add_sa_t *data);
 
 json_t *describe_policy(kernel_ipsec_policy_id_t *id, kernel_ipsec_manage_policy_t *data);
+
+// The identity of the peer whose IKE SA this thread is working on, in ASCII; or NULL.
+json_t *describe_peer(void);

@@ -149,6 +149,7 @@ static status_t add_policy(kernel_ipsec_t *kernel, kernel_ipsec_policy_id_t *id,
     ledger_t *ledger = session_enter(session_of(kernel));
     json_t *policy = describe_policy(id, data);
     json_t *numbered = ledger_add_policy(ledger, policy, data->sa->esp.spi, data->dst);
+    json_object_set_new(numbered, "peer", describe_peer());
     session_outcome_t outcome = session_call(session_of(kernel), "POST", "policies", 0, numbered, NULL);
     if (outcome == SESSION_REFUSED)
         ledger_remove_policy(ledger, policy, data->sa->esp.spi);

@@ -153,7 +153,7 @@ static job_requeue_t keep_open(void *argument)
     return JOB_REQUEUE_NONE;
 }
 
-// charon would go on to delete its policies one by one, and their traffic could then take a bypass.
+// charon would go on to delete its policies one by one, and the traffic of its drops could then take a bypass.
 static bool stop(void *argument)
 {
     session_t *session = argument;

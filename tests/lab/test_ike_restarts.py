@@ -114,8 +114,9 @@ def test_what_happened_without_the_control_plane_is_caught_up(ike):
     ike.ours.swanctl("--terminate --ike branch")
     ike.ours.load(ike.connections + lan(remote_ts="198.19.8.0/24"))
     ike.gateway.start()
-    wait_until("the gateway has only the new trap", lambda: not ike.keyed("sas")
-               and [policy["remote"] for policy in ike.keyed("policies")] == [["198.19.8.0/24"]])
+    wait_until("the gateway has only the new trap, and holds the old", lambda: not ike.keyed("sas")
+               and sorted((policy["action"], *policy["remote"]) for policy in ike.keyed("policies"))
+               == [("discard", "198.19.2.0/24"), ("protect", "198.19.8.0/24")])
 
 
 def test_charon_may_start_first_and_an_operators_flush_is_mended(ike):

@@ -76,7 +76,8 @@ internal sealed class TenantRules(Tables tables, Grant grant, IReadOnlyList<Port
     {
         null => null,
         _ when !_before.Holds(old) => ("id", "is not available; choose another"),
-        Neighbor or Policy { Priority: < FirstPriority } => ("id", $"names an entry that {Reserved} to change"),
+        Neighbor or Policy { Priority: < FirstPriority } or Policy { Origin.Owner: Owner.Ike } =>
+            ("id", $"names an entry that {Reserved} to change"),
         Sa sa => FaultOfLock(sa, "id"),
         _ => null,
     };

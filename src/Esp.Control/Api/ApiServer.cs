@@ -15,13 +15,15 @@ internal sealed class ApiServer : IAsyncDisposable
     private readonly List<Socket> _tcpSockets = [];
     private readonly TrustFiles? _trust;
     private readonly MetricsPage _metrics;
+    private readonly HoldLimit _holdLimit;
     private WebApplication? _application;
 
     /// <summary>Takes the sockets at once, so that a clash shows before a dataplane is touched.</summary>
     public ApiServer(Gateway gateway, EventSubscribers subscribers)
     {
         (_gateway, _subscribers) = (gateway, subscribers);
-        _metrics = new MetricsPage(gateway, new ClusterMetrics(gateway));
+        _holdLimit = new HoldLimit(gateway);
+        _metrics = new MetricsPage(gateway, new ClusterMetrics(gateway), _holdLimit);
         try
         {
             foreach (string path in gateway.Settings.ApiSockets)
@@ -73,7 +75,8 @@ internal sealed class ApiServer : IAsyncDisposable
         new EntryEndpoints(_gateway).Map(v1);
         new GroupEndpoints(_gateway, Groups).Map(v1);
         new SpiEndpoints(_gateway).Map(v1);
-        new IkeEndpoints(_gateway, _subscribers).Map(v1);
+        new IkeEndpoints(_gateway, _subscribers, _holdLimit).Map(v1);
+        new HoldEndpoints(_gateway).Map(v1);
         new StatusEndpoints(_gateway).Map(v1);
         new ProbeEndpoints(_gateway).Map(v1);
         new ClusterEndpoints(_gateway).Map(v1);

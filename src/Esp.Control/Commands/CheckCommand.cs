@@ -12,14 +12,16 @@ internal sealed record Census(int Ports, int Sas, int Policies, int Routes, int 
         Terminal.Counted(Neighbors, "neighbor"));
 }
 
-/// <summary><c>esp check</c>. It looks at the file alone, so the answer is the same on any machine.</summary>
+/// <summary><c>esp check</c>. It looks only at the files named, so the answer is the same on any machine.</summary>
 internal static class CheckCommand
 {
-    public static int Run(string path, bool json)
+    public static int Run(string path, string? swanctl, bool json)
     {
         Configuration configuration = Configuration.Load(path);
         Census census = Census.Of(configuration);
         Terminal.WarnOfEach(configuration.Tables.TwoWayKeys.Warnings(configuration.Entries));
+        SwanctlTunnels? tunnels = swanctl is null ? null : SwanctlTunnels.Read(swanctl);
+        Terminal.WarnOfEach(BypassReview.Of(configuration, tunnels).Select(exposure => $"{exposure}"));
         if (json)
             Terminal.WriteJson(new { Ok = true, Counts = census });
         else

@@ -54,8 +54,10 @@ internal static class Program
         };
         var run = new Command("run", "Run the gateway until SIGTERM or Ctrl-C") { Config, external };
         run.SetAction((call, _) => RunCommand.RunAsync(call.GetRequiredValue(Config), call.GetValue(external)));
-        var check = new Command("check", "Validate a configuration without running it") { Config, Json };
-        check.SetAction(call => CheckCommand.Run(call.GetRequiredValue(Config), call.GetValue(Json)));
+        Option<string> swanctl = SwanctlTunnels.Option();
+        var check = new Command("check", "Validate a configuration without running it") { Config, swanctl, Json };
+        check.SetAction(call =>
+            CheckCommand.Run(call.GetRequiredValue(Config), call.GetValue(swanctl), call.GetValue(Json)));
         return new RootCommand("An IPsec ESP gateway on DPDK")
         {
             InitCommand.Create(Json),
@@ -69,6 +71,7 @@ internal static class Program
             EntryCommands.Create(Nouns.Policy, Json),
             EntryCommands.Create(Nouns.Route, Json),
             EntryCommands.Create(Nouns.Neighbor, Json),
+            HoldCommands.Create(Json),
             PortCommands.Create(Config, Json),
             TopCommand.Create(Json),
             BrowseCommand.Create(Json),

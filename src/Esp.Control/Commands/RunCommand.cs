@@ -50,7 +50,8 @@ internal static class RunCommand
             Terminal.Say(ready);
             var supervisor = new Supervisor(gateway, process, new EventPump(gateway, events, subscribers));
             Task supervising = supervisor.RunAsync(stop);
-            await await Task.WhenAny(supervising, reloader.RunAsync(gateway, stop));
+            await await Task.WhenAny(supervising, reloader.RunAsync(gateway, stop),
+                new BypassWatch(gateway).RunAsync(stop));
             await supervising;
         }
         catch (DataplaneLostException)

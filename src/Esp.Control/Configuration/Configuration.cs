@@ -23,13 +23,15 @@ internal sealed record Configuration(Settings Settings, List<Entry> Entries, Tab
     public static Configuration? Read(Document document, string folder, Purpose purpose)
     {
         if (document.Root?.Object("stateDirectory", "api", "dataplane", "audit", "allowLegacyAlgorithms", "ports",
-            "masterKey", "metrics", "cluster", "quotas", "routes", "neighbors", "policies", "sas") is not { } root)
+            "masterKey", "metrics", "cluster", "ike", "quotas", "routes", "neighbors", "policies", "sas")
+            is not { } root)
         {
             return null;
         }
         Settings settings = SettingsReader.Read(root, folder, purpose) with
         {
             Metrics = MetricsSettings.Read(root["metrics"]),
+            Ike = IkeSettings.Read(root["ike"]),
             Cluster = ClusterSettings.Read(root["cluster"], folder),
             Quotas = QuotaSettings.Read(root["quotas"]),
         };

@@ -8,6 +8,8 @@ internal sealed record Settings(
 {
     public MetricsSettings Metrics { get; init; } = new();
 
+    public IkeSettings Ike { get; init; } = new();
+
     public ClusterSettings? Cluster { get; init; }
 
     /// <summary>As at the start. <see cref="Gateway.Quotas"/> has those of the last reload.</summary>
@@ -30,6 +32,7 @@ internal sealed record Settings(
             ? "audit"
         : AllowLegacyAlgorithms != other.AllowLegacyAlgorithms ? "allowLegacyAlgorithms"
         : Metrics != other.Metrics ? "metrics"
+        : Ike != other.Ike ? "ike"
         : MasterKey != other.MasterKey ? "masterKey"
         : null;
 }

@@ -10,12 +10,13 @@ internal static class DoctorCommand
         Option<string> config = Symbols.FileOption<string>(
             "--config", $"The configuration; {ConfigurationFile.DefaultPath} if that exists");
         config.Aliases.Add("-c");
-        var command = new Command("doctor", "Check this machine, and say how to mend it") { config, json };
-        command.SetAction(call => Run(call.GetValue(config), call.GetValue(json)));
+        Option<string> swanctl = SwanctlTunnels.Option($"; {SwanctlTunnels.DefaultPath} by default");
+        var command = new Command("doctor", "Check this machine, and say how to mend it") { config, swanctl, json };
+        command.SetAction(call => Run(call.GetValue(config), call.GetValue(swanctl), call.GetValue(json)));
         return command;
     }
 
-    private static int Run(string? named, bool json)
+    private static int Run(string? named, string? swanctl, bool json)
     {
         string path = named ?? ConfigurationFile.DefaultPath;
 
@@ -23,7 +24,7 @@ internal static class DoctorCommand
         string folder = Path.GetDirectoryName(ConfigurationFile.DefaultPath)!;
         bool isAbsent = named is null && !File.Exists(path) && (!Directory.Exists(folder) || Kernel.CanEnter(folder));
         Configuration? configuration = isAbsent ? null : Configuration.Load(path);
-        List<Diagnosis> checks = new Examination(new Machine(), configuration, path).Diagnose();
+        List<Diagnosis> checks = new Examination(new Machine(), configuration, path) { Swanctl = swanctl }.Diagnose();
         if (isAbsent)
             checks.Add(Diagnosis.Warning("configuration", $"there is no {path}, so no port was checked", "esp init"));
 

@@ -4,6 +4,9 @@ namespace Esp.Control;
 /// <param name="File">Holds the <paramref name="Configuration"/>. Without one, only the machine is looked at.</param>
 internal sealed record Examination(Machine Machine, Configuration? Configuration, string File)
 {
+    /// <summary>charon's swanctl.conf, if it is not the usual one.</summary>
+    public string? Swanctl { get; init; }
+
     public Settings? Settings => Configuration?.Settings;
 
     public IReadOnlyList<Port> Ports => Settings?.Ports ?? [];
@@ -26,7 +29,7 @@ internal sealed record Examination(Machine Machine, Configuration? Configuration
     public List<Diagnosis> Diagnose() =>
     [
         .. CpuChecks.Features(this), .. CpuChecks.Cores(this), .. HugePageChecks.Run(this), .. CardChecks.Run(this),
-        .. InterfaceChecks.Run(this), .. NumaChecks.Run(this), .. PermissionChecks.Run(this),
+        .. InterfaceChecks.Run(this), .. NumaChecks.Run(this), .. PermissionChecks.Run(this), .. IkeChecks.Run(this),
     ];
 
     /// <summary>The fix for what only a change of the configuration mends.</summary>

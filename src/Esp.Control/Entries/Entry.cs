@@ -103,6 +103,7 @@ internal sealed record Policy(string Id, PolicyAction Action, string? Connection
             Id = new Name(Id),
             Connection = new Name(Connection ?? ""),
             Action = Action,
+            Role = Hold.RoleOf(this),
             Priority = Priority,
             Protocol = Protocol,
             MessageTypes = MessageTypes,

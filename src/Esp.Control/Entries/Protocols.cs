@@ -34,6 +34,8 @@ internal static class Protocols
 
     public static string? NameOf(byte protocol) => Numbers.FirstOrDefault(pair => pair.Value == protocol).Key;
 
+    public static byte? NumberOf(string name) => Numbers.TryGetValue(name, out byte number) ? number : null;
+
     /// <summary>Null for any protocol.</summary>
     public static byte? Read(Field? field) => field is null || field.Is("any") ? null
         : Numbers.TryGetValue(field.Token(), out byte number) ? number

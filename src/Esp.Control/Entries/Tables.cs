@@ -48,6 +48,8 @@ internal sealed class Tables
     /// <summary>How often an entry has been sought, added or removed.</summary>
     public long Steps { get; private set; }
 
+    public IkeIndex Ike { get; } = new();
+
     public int Count(EntryKind kind) => _tables[(int)kind].ById.Count;
 
     public Entry? Find(EntryKind kind, string id)
@@ -116,6 +118,7 @@ internal sealed class Tables
         table.ById.Add(entry.Id, entry);
         table.Ids.Add(entry.Id);
         Holdings.Add(entry);
+        Ike.Add(entry);
         return null;
     }
 
@@ -128,6 +131,7 @@ internal sealed class Tables
         Steps++;
         table.Ids.Remove(id);
         Holdings.Remove(entry);
+        Ike.Remove(entry);
         if (entry is Sa removed)
         {
             _spis.Remove(removed);

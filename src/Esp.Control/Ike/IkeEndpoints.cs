@@ -10,7 +10,7 @@ namespace Esp.Control;
 /// The routes for an IKE daemon's kernel interface; docs/ike.md describes them. A session lasts as long as the reply to
 /// the request that opened it, and there is one at a time.
 /// </summary>
-internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers)
+internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers, HoldLimit limit)
 {
     private static readonly TimeSpan ReviewPeriod = TimeSpan.FromSeconds(5);
 
@@ -29,9 +29,9 @@ internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers
             .WithSummary("Make the entries of IKE equal to the daemon's, and stream what it must do");
 
         RouteGroupBuilder open = session.MapGroup("").Refuses(Status410Gone);
-        open.MapDelete("", (string session, HttpContext context) => ChangeAsync(session, async _ =>
+        open.MapDelete("", (string session) => ChangeAsync(session, async found =>
         {
-            await new IkeSession(gateway, CallerOf(context), session).OpenAsync([], [], isResumed: false);
+            await found.CloseAsync();
             _session = null;
         })).WithSummary("Delete the daemon's SAs, and discard what its policies matched");
         open.MapPost("sas", AddSaAsync).Takes<IkeSaView>().WithSummary("Install an SA");
@@ -46,8 +46,6 @@ internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers
         open.MapDelete("policies/{number}", (string session, ulong number) =>
             ChangeAsync(session, found => found.DeletePolicyAsync(number))).WithSummary("End a use, if it is there");
     }
-
-    private static Caller CallerOf(HttpContext context) => context.Caller() with { Owner = Owner.Ike };
 
     private async Task<NoContent> AddSaAsync(string session, HttpRequest request)
     {
@@ -76,7 +74,7 @@ internal sealed class IkeEndpoints(Gateway gateway, EventSubscribers subscribers
 
     private async Task OpenAsync(string session, HttpContext context, CancellationToken gone)
     {
-        var opened = new IkeSession(gateway, CallerOf(context), session);
+        var opened = new IkeSession(gateway, limit, context.Caller() with { Owner = Owner.Ike }, session);
         // First, so that nothing falls between the review and the events.
         ChannelReader<string> events = subscribers.Subscribe();
         try

@@ -9,7 +9,8 @@ namespace Esp.Control;
 /// </summary>
 internal static class IkeNames
 {
-    private const string Prefix = "ike-";
+    private const string Prefix = "ike-", HoldSuffix = "-held", PeerMark = "-for-";
+    private const int LongestPeer = 96, DigestBytes = 6;
 
     /// <summary>The names can be foreseen, so a tenant could take one first and keep a tunnel's policy out.</summary>
     public static bool IsReserved(string? name) => name?.StartsWith(Prefix, StringComparison.Ordinal) == true;
@@ -44,5 +45,25 @@ internal static class IkeNames
 
     public static string InboundOnly(Policy bare, string connection) => $"{bare.Id}in-{connection[Prefix.Length..]}";
 
-    public static string Held(Policy bare) => $"{bare.Id}held";
+    /// <summary>The id is all that the store has of the peer that a hold counts for.</summary>
+    /// <param name="bare">The selectors.</param>
+    /// <param name="peer">As <see cref="Peer"/> gives it, or null.</param>
+    public static string Hold(Policy bare, string? peer) =>
+        $"{bare.Id[..^1]}{(peer is null ? "" : PeerMark + peer)}{HoldSuffix}";
+
+    public static string HoldOfDrop(Policy bare) => $"{bare.Id}drop{HoldSuffix}";
+
+    public static bool IsHold(string id) => IsReserved(id) && id.EndsWith(HoldSuffix, StringComparison.Ordinal);
+
+    public static string? PeerOfHold(string id) =>
+        id[..^HoldSuffix.Length].Split(PeerMark, 2) is [_, var peer] ? peer : null;
+
+    /// <summary>An identity as part of an id. One that must be changed to fit stays distinct by a digest.</summary>
+    public static string Peer(string identity)
+    {
+        string plain = string.Concat(identity.Take(LongestPeer)
+            .Select(c => char.IsAsciiLetterOrDigit(c) || " .,:=@_-+~".Contains(c) ? c : '_')).Trim();
+        return plain == identity ? plain : $"{plain[..Math.Min(plain.Length, LongestPeer - (2 * DigestBytes) - 1)]}~"
+            + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(identity)), 0, DigestBytes);
+    }
 }

@@ -8,31 +8,20 @@ internal sealed class IkePolicies
 {
     private readonly Dictionary<ulong, Uses> _byNumber = [];
     private readonly Dictionary<string, Uses> _bySelectors = [];
+    private readonly PairsByPeer _pairs = new();
 
     public IEnumerable<Uses> All => _bySelectors.Values;
 
-    /// <summary>Whether the daemon may change the entry of this id.</summary>
-    public static bool IsFree(Tables tables, EntryKind kind, string id) =>
-        tables.Find(kind, id) is null or { Origin.Owner: Owner.Ike };
-
-    /// <summary>
-    /// What stands for a policy of a daemon that has gone, so that its packets reach no bypass: a discard, behind the
-    /// next daemon's tunnels if no bypass is in between. Null for a bypass.
-    /// </summary>
-    /// <param name="bypasses">The priorities of all that there are.</param>
-    public static Policy? Held(Policy old, IEnumerable<int> bypasses)
-    {
-        Policy bare = IkeNames.Bare(old);
-        int priority = old is { Action: PolicyAction.Protect, Priority: >= IkePolicy.FirstPriority }
-            ? bypasses.Where(each => each >= old.Priority).Select(each => each - 1).Append(IkePolicy.HeldPriority).Min()
-            : old.Priority;
-        return old.Action == PolicyAction.Bypass ? null
-            : bare with { Id = IkeNames.Held(bare), Priority = Math.Max(priority, old.Priority) };
-    }
+    /// <summary>Whom a use counts for. Null unless it is a child's, since only those can be a peer's choice.</summary>
+    public static string? PeerOf(IkePolicy policy, IkeSa? sa) =>
+        policy.Action == IkeAction.Protect ? policy.Peer ?? sa?.Remote.ToString() ?? "unknown" : null;
 
     public bool Has(ulong number) => _byNumber.ContainsKey(number);
 
-    public bool Covers(Policy bare) => _bySelectors.ContainsKey(bare.Id);
+    /// <summary>Null if the daemon has no use for these selectors.</summary>
+    public Uses? Find(Policy bare) => _bySelectors.GetValueOrDefault(bare.Id);
+
+    public long PairsInUseBy(string peer) => _pairs[peer];
 
     /// <param name="policy">Has no fault, and a new number.</param>
     /// <param name="sa">Null for a trap, and where the daemon names none.</param>
@@ -41,6 +30,8 @@ internal sealed class IkePolicies
         Policy bare = Selector.Between(policy.Local, policy.Remote);
         if (!_bySelectors.TryGetValue(bare.Id, out Uses? uses))
             _bySelectors[bare.Id] = uses = new(bare);
+        if (uses.Peer is null)
+            _pairs.Add(uses.Peer = PeerOf(policy, sa), IkeIndex.PairsOf(bare));
         uses.Users.Add((policy, sa?.Connection ?? IkeNames.Trap(policy.Reqid)));
         return _byNumber[policy.Number] = uses;
     }
@@ -51,8 +42,8 @@ internal sealed class IkePolicies
         if (!_byNumber.Remove(number, out Uses? uses))
             return null;
         uses.Users.RemoveAll(user => user.Policy.Number == number);
-        if (uses.Users.Count == 0)
-            _bySelectors.Remove(uses.Bare.Id);
+        if (uses.Users.Count == 0 && _bySelectors.Remove(uses.Bare.Id))
+            _pairs.Add(uses.Peer, -IkeIndex.PairsOf(uses.Bare));
         return uses;
     }
 
@@ -65,6 +56,9 @@ internal sealed class IkePolicies
 internal sealed class Uses(Policy bare)
 {
     public Policy Bare => bare;
+
+    /// <summary>The first peer that had a child with these selectors.</summary>
+    public string? Peer { get; set; }
 
     public List<(IkePolicy Policy, string Connection)> Users { get; } = [];
 
@@ -89,17 +83,37 @@ internal sealed class Uses(Policy bare)
             .Prepend(PolicyOf(IkeNames.InUse(bare), first.Policy, first.Connection));
     }
 
-    /// <summary>What the tables lack or have too much of. An operator's entry of the same id stays.</summary>
-    public IEnumerable<Change> Differences(Tables tables)
+    /// <summary>What the tables lack or have too much of.</summary>
+    public IEnumerable<Change> Differences(Tables tables) =>
+        Differences(tables, [.. Present(tables)], hasDaemonGone: false);
+
+    /// <summary>
+    /// Every policy of IKE goes by these changes, which bring its hold with them. An operator's entry of the same id
+    /// stays.
+    /// </summary>
+    /// <param name="tables">As they are now.</param>
+    /// <param name="present">IKE's policies and holds for these selectors.</param>
+    /// <param name="hasDaemonGone">Whether those are from another run of the daemon.</param>
+    public IEnumerable<Change> Differences(Tables tables, Policy[] present, bool hasDaemonGone)
     {
-        Policy[] wanted = [.. Wanted()];
-        // Beside those that are wanted: one that has just gone, and one that is held.
-        IEnumerable<Change> surplus = tables.List(EntryKind.Policy, bare.Id, wanted.Length + 4)
-            .Where(old => old.Id.StartsWith(bare.Id, StringComparison.Ordinal) && wanted.All(each => each.Id != old.Id))
-            .Select(old => new Change(old.Kind, old.Id, null));
-        return wanted.Where(each => tables.Find(each.Kind, each.Id) is not { } old || !Fingerprint.AreEqual(old, each))
+        Policy[] inUse = [.. Wanted()];
+        Policy[] wanted = [.. inUse, .. Hold.Needed(bare, present, inUse, Peer, hasDaemonGone)];
+        return wanted.Where(each => tables.Find(each.Kind, each.Id) is not { } old
+                || (old.Origin.Owner == Owner.Ike && !Fingerprint.AreEqual(old, each)))
             .Select(each => new Change(each.Kind, each.Id, each))
-            .Concat(surplus).Where(change => IkePolicies.IsFree(tables, change.Kind, change.Id));
+            .Concat(present.ExceptBy(wanted.Select(each => each.Id), old => old.Id)
+                .Select(old => new Change(old.Kind, old.Id, null)));
+    }
+
+    /// <summary>IKE's policies and holds for these selectors, which lie side by side in the order of ids.</summary>
+    public IEnumerable<Policy> Present(Tables tables)
+    {
+        for (string id = bare.Id; tables.List(EntryKind.Policy, id, 1) is [Policy next]
+            && next.Id.StartsWith(bare.Id, StringComparison.Ordinal); id = next.Id)
+        {
+            if (next.Origin.Owner == Owner.Ike)
+                yield return next;
+        }
     }
 
     private Policy PolicyOf(string id, IkePolicy use, string connection) => use.Action switch

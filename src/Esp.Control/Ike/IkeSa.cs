@@ -28,6 +28,8 @@ internal sealed class IkeSa(ulong number, string connection, SaSettings settings
 
     public bool IsOutbound => Settings.Direction == Direction.Out;
 
+    public Address Remote => IsOutbound ? Settings.Destination : Settings.Source;
+
     public SaEnds Ends => new(Settings.Source, Settings.Destination, Settings.UdpSourcePort != 0,
         Settings.UdpSourcePort, Settings.UdpDestinationPort);
 

@@ -7,7 +7,7 @@ namespace Esp.Control;
 /// What one IKE daemon has installed, and the entries that stand for it. None of it is stored: the daemon says it all
 /// again when it opens its next session. One caller at a time.
 /// </summary>
-internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
+internal sealed class IkeSession(Gateway gateway, HoldLimit limit, Caller caller, string name)
 {
     private readonly Dictionary<ulong, IkeSa> _sas = [];
     private readonly Dictionary<string, IkeSa> _sasById = [];
@@ -16,7 +16,7 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
     public string Name => name;
 
     /// <summary>Makes the entries of IKE equal to these, at once. Gives a notice of each that is left out.</summary>
-    /// <param name="isResumed">Whether this daemon had the session before, so that what it lacks may go.</param>
+    /// <param name="isResumed">Whether this daemon had the session before, so that a drop it lacks may go.</param>
     public async Task<List<NoticeView>> OpenAsync(List<IkeSa> sas, List<IkePolicy> policies, bool isResumed)
     {
         List<NoticeView> refusals = [];
@@ -39,10 +39,18 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
                 else if (ends.ApplyTo(old.Settings) != old.Settings)
                     ends.Move(batch, old);
             }
-            Write(batch, Leftovers(tables, isResumed).Concat(Differences(tables, _policies.All)));
+            Write(batch, Replacement(tables, _policies, hasDaemonGone: !isResumed));
         });
         return refusals;
     }
+
+    /// <summary>Deletes the SAs of IKE and holds its policies, at once.</summary>
+    public Task CloseAsync() => gateway.CommitAsync(caller, (tables, batch) =>
+    {
+        foreach (Sa old in Own<Sa>(tables, EntryKind.Sa))
+            batch.Delete(old.Kind, old.Id);
+        Write(batch, Replacement(tables, new IkePolicies(), hasDaemonGone: true));
+    });
 
     public async Task AddSaAsync(IkeSa sa, Members request, Document body)
     {
@@ -90,7 +98,10 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
             throw new RefusalException(Status400BadRequest, "", fault);
         if (_policies.Has(policy.Number))
             throw new RefusalException(Status409Conflict, "number", "is that of another policy");
-        Uses uses = _policies.Add(policy, _sas.GetValueOrDefault(policy.Sa));
+        IkeSa? sa = _sas.GetValueOrDefault(policy.Sa);
+        if (IkePolicies.PeerOf(policy, sa) is { } peer)
+            await DemandRoomAsync(policy, peer);
+        Uses uses = _policies.Add(policy, sa);
         try
         {
             await ApplyAsync(uses.Differences);
@@ -108,7 +119,7 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
     /// <summary>Catches up on whatever no event has told: an outage, or an operator's deletion.</summary>
     public async Task<List<NoticeView>> ReviewAsync()
     {
-        await ApplyAsync(tables => Differences(tables, _policies.All));
+        await ApplyAsync(tables => _policies.All.SelectMany(uses => uses.Differences(tables)));
         return await ReviewAsync([.. _sas.Values]);
     }
 
@@ -147,9 +158,6 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
     private static IEnumerable<T> Own<T>(Tables tables, EntryKind kind) =>
         tables.All(kind).Where(entry => entry.Origin.Owner == Owner.Ike).Cast<T>();
 
-    private static IEnumerable<Change> Differences(Tables tables, IEnumerable<Uses> all) =>
-        all.SelectMany(uses => uses.Differences(tables));
-
     private static void Write(Batch batch, IEnumerable<Change> changes)
     {
         foreach (Change change in changes)
@@ -166,22 +174,26 @@ internal sealed class IkeSession(Gateway gateway, Caller caller, string name)
         }
     }
 
-    /// <summary>For the policies that stand for nothing in this session.</summary>
-    private IEnumerable<Change> Leftovers(Tables tables, bool isResumed)
+    /// <summary>Makes all policies of IKE those of <paramref name="next"/>, and holds what that leaves open.</summary>
+    private IEnumerable<Change> Replacement(Tables tables, IkePolicies next, bool hasDaemonGone)
     {
-        HashSet<string> wanted = [.. _policies.All.SelectMany(uses => uses.Wanted()).Select(policy => policy.Id)];
-        HashSet<int> bypasses = [.. tables.All(EntryKind.Policy).Cast<Policy>()
-            .Where(policy => policy.Action == PolicyAction.Bypass).Select(policy => policy.Priority)];
-        foreach (Policy old in Own<Policy>(tables, EntryKind.Policy).Where(old => !wanted.Contains(old.Id)))
-        {
-            Policy? held = _policies.Covers(IkeNames.Bare(old)) ? null : IkePolicies.Held(old, bypasses);
-            if (held?.Id == old.Id)
-                continue;
-            yield return new Change(old.Kind, old.Id, null);
-            if (held is not null && !isResumed && IkePolicies.IsFree(tables, held.Kind, held.Id))
-                yield return new Change(held.Kind, held.Id, held);
-        }
+        ILookup<string, Policy> present = Own<Policy>(tables, EntryKind.Policy).ToLookup(old => IkeNames.Bare(old).Id);
+        IEnumerable<Uses> ended = present.Select(olds => IkeNames.Bare(olds.First()))
+            .Where(bare => next.Find(bare) is null)
+            .Select(bare => new Uses(bare) { Peer = _policies.Find(bare)?.Peer });
+        return next.All.Concat(ended)
+            .SelectMany(uses => uses.Differences(tables, [.. present[uses.Bare.Id]], hasDaemonGone));
     }
+
+    /// <summary>Selectors that IKE uses or holds have their room, so a rekey or a return is never refused.</summary>
+    private Task<bool> DemandRoomAsync(IkePolicy policy, string peer) => gateway.ReadAsync(tables =>
+    {
+        Policy bare = Selector.Between(policy.Local, policy.Remote);
+        bool isNew = _policies.Find(bare) is null && !new Uses(bare).Present(tables).Any();
+        if (isNew)
+            limit.Admit(tables.Ike, bare, peer, _policies.PairsInUseBy(peer));
+        return isNew;
+    });
 
     private async Task<List<NoticeView>> ReviewAsync(IkeSa[] sas)
     {

@@ -59,4 +59,6 @@ internal sealed record IkePolicyView(
     [property: Description("The daemon's own, and higher for each new one.")] long Number,
     Direction Direction, IkeAction Action, SelectorView Local, SelectorView Remote, uint Reqid = 0,
     [property: Description("To protect: the number of its SA.")] long Sa = 0,
-    [property: Description("0 lets the gateway choose.")] uint Priority = 0);
+    [property: Description("0 lets the gateway choose.")] uint Priority = 0,
+    [property: Description("To protect: the peer's identity, for its share of the holds. Its address by default.")]
+    string? Peer = null);

@@ -72,6 +72,9 @@ internal sealed record StepView(Happening Step, [property: Description("The step
             { Kind: Happening.Received } => $"on {port}: {packet}",
             { Kind: Happening.Decrypted } => $"{packet}",
             { Kind: Happening.Policy, IsFound: false } => $"none matches it {way}",
+            { Kind: Happening.Policy, Action: PolicyAction.Discard } when IkeNames.IsHold($"{step.Id}") =>
+                $"{step.Id}: discard, {way}, held because IKE had a policy for this traffic and has none now; "
+                + "esp hold release opens it",
             { Kind: Happening.Policy } => $"{step.Id}: {Words.Actions[step.Action]}, {way}"
                 + (step.Action == PolicyAction.Protect ? $", connection {step.Connection}" : ""),
             { Kind: Happening.Sa, IsFound: false } => $"no {way} SA is there for it",

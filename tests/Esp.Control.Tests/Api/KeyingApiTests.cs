@@ -67,6 +67,11 @@ public sealed class KeyingApiTests(TlsGateway tls) : IClassFixture<TlsGateway>
         Assert.Equal(403, (await tenant.AskAsync("PUT", "ike/sessions/x", "{}")).Status);
         Assert.Equal(403, (await tenant.AskAsync("PUT", "policies/b?owner=ike", APolicy(Own))).Status);
         Assert.Equal(403, (await tenant.AskAsync("PUT", "policies/ike-b", APolicy(Own))).Status);
+        await _api.SendAsync("PUT", "policies/ike-b-held?owner=ike", APolicy(Own).With("'action': 'discard'"));
+        Assert.Equal(403, (await tenant.AskAsync("DELETE", "policies/ike-b-held")).Status);
+        Assert.Equal(403, (await tenant.AskAsync("GET", "ike/holds")).Status);
+        Assert.Equal(403, (await tenant.AskAsync("POST", "ike/holds/release", Json("{'all': true}"))).Status);
+        Assert.Equal(204, (await _api.SendAsync("DELETE", "policies/ike-b-held")).Status);
         Assert.Equal(403,
             (await tenant.AskAsync("PUT", "policies/b", APolicy(Own).With("'connection': 'ike-1'"))).Status);
         Assert.Equal(201, (await tenant.AskAsync("PUT", "policies/b", APolicy(Own))).Status);

@@ -67,6 +67,7 @@ public class StatusApiTests(SharedGateway shared) : IClassFixture<SharedGateway>
             "announcements", "groups", "groups/{id}", "groups/{id}/rekey", "groups/{id}/members/{name}",
             "spis", .. ((string[])["", "/sas", "/sas/{number}", "/policies", "/policies/{number}"])
                 .Select(route => "ike/sessions/{session}" + route),
+            "ike/holds", "ike/holds/release",
             "cluster", "cluster/service-groups/{id}",
             "cluster/nodes/{name}", "cluster/nodes/{name}/drain", "cluster/nodes/{name}/resume",
             .. Words.Kinds.Names, .. Words.Kinds.Names.Select(kind => kind + "/{id}")];

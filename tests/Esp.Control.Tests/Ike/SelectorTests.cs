@@ -44,12 +44,12 @@ public class SelectorTests
             PriorityOf(IkeAction.Trap, host),
             PriorityOf(IkeAction.Protect, network with { Protocol = 6, Ports = new(1, 1) }),
             PriorityOf(IkeAction.Protect, Of(All6)),
-            IkePolicy.HeldPriority,
             PriorityOf(IkeAction.Drop, host),
             Policy.DefaultPriority,
         ];
 
         Assert.Equal(priorities.Distinct().Order(), priorities);
+        Assert.Equal(IkePolicy.LastPriority, priorities[^3]);
 
         static int PriorityOf(IkeAction action, Selector both) =>
             new IkePolicy(1, Direction.Out, action, both, both, Reqid: 1, Sa: 0, ManualPriority: 0).Priority;

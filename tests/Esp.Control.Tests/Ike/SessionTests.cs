@@ -84,7 +84,7 @@ public sealed class SessionTests(SharedGateway shared) : IClassFixture<SharedGat
         JsonNode kept = Assert.Single((await _api.GetAsync("sas?owner=ike"))["items"]!.AsArray())!;
         Assert.Equal("0x00001001 198.18.128.9 4500",
             $"{kept["spi"]} {kept["destination"]} {kept["udp"]!["sourcePort"]}");
-        Assert.Empty(await ConnectionsAsync());
+        Assert.EndsWith("-held discard", Assert.Single(await _api.Http.ListAsync("policies?owner=ike", "action")));
     }
 
     [Fact]
@@ -102,22 +102,9 @@ public sealed class SessionTests(SharedGateway shared) : IClassFixture<SharedGat
 
         Assert.Equal(410, (await _daemon.AskAsync("DELETE", "sas/1")).Status);
         Assert.Equal(["from-file"], await _api.Http.ListAsync("sas"));
-        Assert.Equal(["held discard 7", "held discard 980"],
+        Assert.Equal(["held discard 7", "held discard 826"],
             (await _api.Http.ListAsync("policies", "action", "priority")).Select(row => row.Split('-')[^1]).Order());
         HoldsNoKey(await File.ReadAllTextAsync(shared.Scratch["state/audit-changes.jsonl"], Cancel));
-    }
-
-    [Theory]
-    [InlineData("protect", 826, 1000, 980)]
-    [InlineData("protect", 826, 900, 899)]
-    [InlineData("protect", 826, 826, 826)]
-    [InlineData("protect", 826, 150, 980)]
-    [InlineData("protect", 2000, 3000, 2000)]
-    [InlineData("discard", 300, 1000, 300)]
-    public void A_held_policy_falls_behind_no_bypass(string action, int priority, int bypass, int held)
-    {
-        var old = new Policy("ike-a-in-use", Words.Actions.Parse(action), null, [], []) { Priority = priority };
-        Assert.Equal(held, IkePolicies.Held(old, [bypass])!.Priority);
     }
 
     [Theory]
