@@ -77,7 +77,8 @@ class Charon:
             self.process.stop(signal.SIGKILL)
 
     def _swanctl(self, arguments: str) -> str:
-        waits = arguments.startswith(("--initiate", "--terminate"))
+        # With a time-out, even --force would wait for a peer that has gone.
+        waits = arguments.startswith(("--initiate", "--terminate")) and "--force" not in arguments
         return f"{self._environment} {SWANCTL} {arguments}" + f" --timeout {2 * PATIENCE:.0f}" * waits
 
     def _is_listening(self) -> bool:

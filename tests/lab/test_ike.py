@@ -250,6 +250,27 @@ def test_what_the_gateway_cannot_do_is_refused_with_its_cause(ike, ours, theirs,
     wait_until("nothing is left", lambda: not ike.keyed("sas") and not ike.keyed("policies"))
 
 
+def test_a_peer_that_repeats_an_spi_leaves_no_policy_behind(ike):
+    def start_theirs():
+        ike.theirs.start(ike.connections + far_end(on_wire(2)[4]),
+                         sections({"charon": {"spi_min": "0xc0000001", "spi_max": "0xc0000001"}}))
+
+    ike.start_ours(branch(unique="never") + lan(start_action="none"))
+    start_theirs()
+    ike.theirs.swanctl("--initiate --child lan")
+    assert outbound_spis(ike) == ["0xc0000001"]
+    ike.theirs.kill()
+    start_theirs()
+
+    # In clearing up the refused child, charon deletes the first child's SA of that SPI, ahead of its policy.
+    assert "initiate failed" in ike.theirs.attempt("--initiate --child lan")
+    wait_until("the first child has lost its outbound SA", lambda: not outbound_spis(ike))
+    ike.ours.swanctl("--terminate --ike branch --force")
+
+    wait_until("only a hold is left", lambda: not ike.keyed("sas")
+               and [policy["action"] for policy in ike.keyed("policies")] == ["discard"])
+
+
 def test_a_peer_behind_a_nat_keeps_its_sas_when_its_mapping_changes(ike):
     nat, peer = Host(ike.wire.lab, "nat"), Peer(ike.wire.lab, "hidden")
     link(ike.wire, "nat", nat, "outside")
