@@ -16,6 +16,8 @@ internal sealed class IkePolicies
     public static string? PeerOf(IkePolicy policy, IkeSa? sa) =>
         policy.Action == IkeAction.Protect ? policy.Peer ?? sa?.Remote.ToString() ?? "unknown" : null;
 
+    public static string ConnectionOf(IkePolicy policy, IkeSa? sa) => sa?.Connection ?? IkeNames.Trap(policy.Reqid);
+
     public bool Has(ulong number) => _byNumber.ContainsKey(number);
 
     /// <summary>Null if the daemon has no use for these selectors.</summary>
@@ -30,9 +32,12 @@ internal sealed class IkePolicies
         Policy bare = Selector.Between(policy.Local, policy.Remote);
         if (!_bySelectors.TryGetValue(bare.Id, out Uses? uses))
             _bySelectors[bare.Id] = uses = new(bare);
-        if (uses.Peer is null)
-            _pairs.Add(uses.Peer = PeerOf(policy, sa), IkeIndex.PairsOf(bare));
-        uses.Users.Add((policy, sa?.Connection ?? IkeNames.Trap(policy.Reqid)));
+        string connection = ConnectionOf(policy, sa);
+        string? peer = PeerOf(policy, sa);
+        uses.Peer ??= peer;
+        if (peer is not null && uses.PeersByConnection.TryAdd(connection, peer))
+            _pairs.Add(peer, IkeIndex.PairsOf(bare));
+        uses.Users.Add((policy, connection));
         return _byNumber[policy.Number] = uses;
     }
 
@@ -41,9 +46,14 @@ internal sealed class IkePolicies
     {
         if (!_byNumber.Remove(number, out Uses? uses))
             return null;
+        string connection = uses.Users.Find(user => user.Policy.Number == number).Connection;
         uses.Users.RemoveAll(user => user.Policy.Number == number);
-        if (uses.Users.Count == 0 && _bySelectors.Remove(uses.Bare.Id))
-            _pairs.Add(uses.Peer, -IkeIndex.PairsOf(uses.Bare));
+        bool hasChild =
+            uses.Users.Exists(user => user.Connection == connection && user.Policy.Action == IkeAction.Protect);
+        if (!hasChild && uses.PeersByConnection.Remove(connection, out string? peer))
+            _pairs.Add(peer, -IkeIndex.PairsOf(uses.Bare));
+        if (uses.Users.Count == 0)
+            _bySelectors.Remove(uses.Bare.Id);
         return uses;
     }
 
@@ -59,6 +69,9 @@ internal sealed class Uses(Policy bare)
 
     /// <summary>The first peer that had a child with these selectors.</summary>
     public string? Peer { get; set; }
+
+    /// <summary>Each connection of children takes a policy for these selectors, and a peer is charged for it.</summary>
+    public Dictionary<string, string> PeersByConnection { get; } = [];
 
     public List<(IkePolicy Policy, string Connection)> Users { get; } = [];
 

@@ -100,7 +100,7 @@ internal sealed class IkeSession(Gateway gateway, HoldLimit limit, Caller caller
             throw new RefusalException(Status409Conflict, "number", "is that of another policy");
         IkeSa? sa = _sas.GetValueOrDefault(policy.Sa);
         if (IkePolicies.PeerOf(policy, sa) is { } peer)
-            await DemandRoomAsync(policy, peer);
+            await DemandRoomAsync(policy, IkePolicies.ConnectionOf(policy, sa), peer);
         Uses uses = _policies.Add(policy, sa);
         try
         {
@@ -185,14 +185,19 @@ internal sealed class IkeSession(Gateway gateway, HoldLimit limit, Caller caller
             .SelectMany(uses => uses.Differences(tables, [.. present[uses.Bare.Id]], hasDaemonGone));
     }
 
-    /// <summary>Selectors that IKE uses or holds have their room, so a rekey or a return is never refused.</summary>
-    private Task<bool> DemandRoomAsync(IkePolicy policy, string peer) => gateway.ReadAsync(tables =>
+    /// <summary>
+    /// A child needs room if its selectors are new, or if it shares them with another connection's child. One that
+    /// takes the place of a trap or a hold has that one's room, and a rekey has its predecessor's.
+    /// </summary>
+    private Task<bool> DemandRoomAsync(IkePolicy policy, string connection, string peer) => gateway.ReadAsync(tables =>
     {
         Policy bare = Selector.Between(policy.Local, policy.Remote);
-        bool isNew = _policies.Find(bare) is null && !new Uses(bare).Present(tables).Any();
-        if (isNew)
+        bool needsRoom = _policies.Find(bare) is { } uses
+            ? uses.PeersByConnection.Count > 0 && !uses.PeersByConnection.ContainsKey(connection)
+            : !new Uses(bare).Present(tables).Any();
+        if (needsRoom)
             limit.Admit(tables.Ike, bare, peer, _policies.PairsInUseBy(peer));
-        return isNew;
+        return needsRoom;
     });
 
     private async Task<List<NoticeView>> ReviewAsync(IkeSa[] sas)

@@ -46,14 +46,19 @@ internal sealed record QuotaSettings(IReadOnlyDictionary<string, long> Limits, I
     /// </summary>
     public bool Charges(Tenant tenant, Grant grant) => tenant.Listing is { } listed
         ? listed.Blocks.Contains(grant.Blocks) && ReferenceEquals(ListingOf(grant), listed)
-        : tenant.Grant.Blocks.Contains(grant.Blocks) || grant.Blocks.Contains(tenant.Grant.Blocks);
+        : Holds(tenant.Grant.Blocks, grant.Blocks) || Holds(grant.Blocks, tenant.Grant.Blocks);
+
+    /// <summary>
+    /// A certificate without addresses lies within nobody's blocks, or it could spend anyone's quotas.
+    /// </summary>
+    private static bool Holds(IpResources outer, IpResources inner) => outer.Contains(inner) && outer.Overlaps(inner);
 
     private static Dictionary<string, long> ReadLimits(Members? members, Dictionary<string, long> otherwise) =>
         Quota.All.ToDictionary(quota => quota.Name,
             quota => (long?)members?[quota.Name]?.Unsigned((ulong)quota.Least, MostOfAny) ?? otherwise[quota.Name]);
 
     private ListedTenant? ListingOf(Grant grant) =>
-        Tenants.FirstOrDefault(listed => listed.Blocks.Contains(grant.Blocks));
+        Tenants.FirstOrDefault(listed => Holds(listed.Blocks, grant.Blocks));
 }
 
 /// <summary>All certificates within these blocks are one tenant, with these limits.</summary>

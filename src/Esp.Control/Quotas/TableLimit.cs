@@ -9,9 +9,14 @@ internal sealed record TableLimit(long Bytes)
     public static TableLimit Of(Settings settings) =>
         new(settings.Dataplane.MaxTableBytes ?? (GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2));
 
-    /// <summary>Why a transaction that has been made must be undone, or null. Only growth is refused.</summary>
+    /// <summary>
+    /// Why a transaction that has been made must be undone, or null. Only growth is refused, and never that of IKE's
+    /// policies: their traffic would meet a bypass, and <see cref="HoldLimit"/> bounds them.
+    /// </summary>
     public string? FaultOf(Transaction transaction, Tables tables) =>
         tables.Holdings.TableBytes <= Bytes || Growth.InTableBytes(transaction) <= 0
+        || transaction.Steps.All(step => step.Change.Value is null or Policy { Origin.Owner: Owner.Ike }
+            || step.Change.Value.TableBytes <= step.Old?.TableBytes)
         || (tables.Holdings.TableBytes <= Bytes + (Bytes / 8)
             && Growth.IsRekey(transaction, tables, SaSpec.MostInRekey))
             ? null

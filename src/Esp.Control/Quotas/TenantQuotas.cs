@@ -140,10 +140,13 @@ internal sealed class TenantQuotas(QuotaSettings settings, TimeProvider time)
             }
         }
         long[] used = UseOf(tenant, tables.Holdings.ByGrant);
+
+        // A group that shuts a member out during a rekey has a third key for a while.
+        int mostSas = caller.Owner == Owner.Group ? SaSpec.MostInRekey : 2;
         foreach ((int i, Quota quota) in Quota.OnEntries.Index())
         {
             if (growth[i] > 0 && used[i] > tenant[quota]
-                && (used[i] > 2 * tenant[quota] || !Growth.IsRekey(transaction, tables, mostSas: 2)))
+                && (used[i] > 2 * tenant[quota] || !Growth.IsRekey(transaction, tables, mostSas)))
             {
                 throw Refusal(tenant, quota);
             }

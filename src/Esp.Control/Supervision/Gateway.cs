@@ -123,8 +123,13 @@ internal sealed class Gateway : IDisposable
     public string TagOf(Entry entry) => Fingerprint.Tag(entry, _store.TagKey);
 
     /// <exception cref="RefusalException">The caller may not, or a precondition does not hold.</exception>
-    public Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested) =>
-        ChangeAsync(caller, () => CommitInTurnAsync(caller, requested, ReadOnlyDictionary<string, byte[]?>.Empty));
+    public async Task<Outcome> CommitAsync(Caller caller, IReadOnlyList<Change> requested)
+    {
+        // The rate is charged here, since a cluster tries a change again when another node's overtakes it.
+        Quotas.Admit(caller, requested, hasDocuments: false);
+        return await ChangeAsync(
+            caller, () => CommitInTurnAsync(caller, requested, ReadOnlyDictionary<string, byte[]?>.Empty));
+    }
 
     /// <summary>Commits what a plan makes of the tables, which do not change meanwhile.</summary>
     /// <exception cref="RefusalException">Also for a conflict.</exception>
@@ -132,6 +137,7 @@ internal sealed class Gateway : IDisposable
     {
         using var batch = new Batch(Reader);
         plan(_tables, batch);
+        Quotas.Admit(caller, batch.Changes, batch.Documents.Values.Any(text => text is not null));
         Outcome outcome = await CommitInTurnAsync(caller, batch.Changes, batch.Documents);
         return outcome.Conflicts is [var conflict, ..]
             ? throw new RefusalException(Status409Conflict, "", $"{conflict}")
@@ -220,7 +226,6 @@ internal sealed class Gateway : IDisposable
         Caller caller, IReadOnlyList<Change> requested, IReadOnlyDictionary<string, byte[]?> documents)
     {
         RefuseUnlessReady();
-        Quotas.Admit(caller, requested, documents.Values.Any(text => text is not null));
         var reach = new Reach(_tables, caller.Grant);
         TenantRules? rules = caller.Grant is { } grant
             ? new(_tables, grant, Cluster?.Replica.Groups.AddTo(Settings.Ports) ?? Settings.Ports)

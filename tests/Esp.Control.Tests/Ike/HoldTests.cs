@@ -98,6 +98,39 @@ public sealed class HoldTests : IAsyncLifetime
     }
 
     [Fact]
+    public async Task A_peer_pays_for_each_connection_that_repeats_its_selectors()
+    {
+        const string Untidy = "'remote': {'first': '198.19.202.1', 'last': '198.19.202.254'}";
+        Task<Reply> ReceiveAsync(int reqid) => _daemon.AskAsync(
+            "POST", "policies", Use(++_number, "in", "protect", $"'peer': 'a', 'reqid': {reqid}, {Untidy}"));
+
+        // Each connection takes 14 of the 64 pairs, and a rekey stays in its connection.
+        Assert.Equal((int[])[204, 204, 409, 204], (int[])[(await ReceiveAsync(1)).Status,
+            (await ReceiveAsync(2)).Status, (await ReceiveAsync(3)).Status, (await ReceiveAsync(1)).Status]);
+        Assert.Equal(204, await TryAsync("'peer': 'b'"));
+        await _daemon.CallAsync("DELETE", "policies/2");
+        Assert.Equal(204, (await ReceiveAsync(3)).Status);
+    }
+
+    [Fact]
+    public async Task Full_tables_refuse_neither_a_session_nor_a_trap()
+    {
+        _daemon.Dispose();
+        IEnumerable<string> hosts = Enumerable.Range(0, 5000).Select(i => $"'198.19.{100 + (i / 250)}.{i % 250}'");
+        await _api.Http.PutAsync("policies", APolicy(
+            $"'id': 'large', 'local': ['198.18.8.0/24', '198.18.9.0/24'], 'remote': [{string.Join(',', hosts)}]"));
+        _api.Dispose();
+        JsonNode file = JsonNode.Parse(File.ReadAllText(_scratch["esp.json"]))!;
+        file["dataplane"]!["maxTableBytes"] = 1 << 20;
+        _api = await RunningGateway.StartAsync(_scratch.Write("esp.json", file));
+        Assert.Equal(507, (await _api.SendAsync("PUT", "policies/more", Bypass("more", 2000))).Status);
+
+        _daemon = await OpenAsync(_api, Json($"{{'policies': [{Use(++_number, "out", "trap").ToJsonString()}]}}"));
+        await AddAsync("trap", $"'remote': {Far(2)}");
+        Assert.Equal(("both", "both"), (await FateAsync("1.1"), await FateAsync("2.1")));
+    }
+
+    [Fact]
     public async Task Holds_are_released_all_or_none_and_those_of_the_first_release_count()
     {
         string old = $"{Selector.Between(Range("198.18.0"), Range("198.19.2")).Id}held";

@@ -42,6 +42,17 @@ public sealed class FairnessTests
     }
 
     [Fact]
+    public void A_certificate_without_addresses_spends_nobody_elses_quotas()
+    {
+        QuotaSettings quotas =
+            Accepted(AGateway("'quotas': {'tenants': [{'name': 'a', 'blocks': ['198.18.0.0/25']}]}")).Settings.Quotas;
+        Grant empty = Grant.Parse(";"), other = Grant.Parse("2-2;");
+
+        Assert.Null(quotas.TenantOf(empty).Listing);
+        Assert.False(quotas.Charges(quotas.TenantOf(other), empty) || quotas.Charges(quotas.TenantOf(empty), other));
+    }
+
+    [Fact]
     public async Task The_watchdog_is_fed_during_a_change_for_as_long_as_it_gets_further()
     {
         var tables = new Tables();

@@ -40,6 +40,9 @@ internal sealed class BypassReview(IkeIndex index)
 
     public bool HasSameDiscards(BypassReview other) => AreSame(_discards, other._discards);
 
+    public bool LacksDiscardOf(BypassReview earlier) =>
+        earlier._discards.Except<Policy>(_discards, ReferenceEqualityComparer.Instance).Any();
+
     /// <param name="tunnel">A policy that IKE has, has had, or is configured to have.</param>
     public IEnumerable<Exposure> OfTunnel(Policy tunnel)
     {

@@ -43,7 +43,7 @@ internal sealed class BypassWatch(Gateway gateway)
     private void Report(BypassReview review, Policy[] own)
     {
         IEnumerable<Exposure> found = [];
-        if (!review.HasSameBypasses(_review))
+        if (!review.HasSameBypasses(_review) || review.LacksDiscardOf(_review))
             _told.Clear();
         if (!review.HasSameBypasses(_review) || !review.HasSameDiscards(_review))
         {

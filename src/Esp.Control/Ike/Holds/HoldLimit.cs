@@ -15,8 +15,8 @@ internal sealed class HoldLimit(Gateway gateway) : IMetricSource
     /// No peer gets more than it leaves free, so one that keeps choosing new selectors stops only itself. Call in the
     /// gateway's turn.
     /// </summary>
-    /// <param name="index">Does not count the selectors yet.</param>
-    /// <param name="bare">Selectors that IKE neither protects nor holds.</param>
+    /// <param name="index">Does not count the new policy yet.</param>
+    /// <param name="bare">The selectors of a policy that IKE is to have besides those that it has.</param>
     /// <param name="peer">The peer that asks for them.</param>
     /// <param name="inUse">The pairs of that peer's other children.</param>
     /// <exception cref="RefusalException"/>
