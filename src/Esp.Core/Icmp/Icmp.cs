@@ -37,6 +37,23 @@ internal static unsafe class Icmp
         && IpParser.ParseQuoted(packet->Payload + HeaderLength, packet->PayloadLength - HeaderLength, packet->Version,
             quoted);
 
+    /// <summary>Leaves an error only the IP headers and the eight bytes after them that RFC 792 asks for.</summary>
+    public static void CutQuote(Packet* error)
+    {
+        Packet quoted;
+        TryReadQuote(error, &quoted);
+        int kept = quoted.Has(PacketTraits.Fragment) ? IpHeader.PlainLength(error->Version) : quoted.PayloadOffset + 8;
+        int length = Math.Min(error->PayloadLength, HeaderLength + kept);
+        error->Length = (ushort)(error->PayloadOffset + length);
+
+        // RFC 4884 4: this byte is the length of a quote that extensions follow, in the types that may have them.
+        byte* icmp = error->Payload;
+        if (error->Version == 4 ? *icmp is 3 or 11 or 12 : *icmp is 1 or 3)
+            icmp[error->Version == 4 ? 5 : 4] = 0;
+        IpHeader.SetLength(error->Ip, error->Length);
+        Checksum.SetPayload(error->Ip, error->Protocol, icmp, length);
+    }
+
     /// <summary>
     /// Sends an answer the way that its cause came: by the same connection, or to the same neighbour.
     /// </summary>

@@ -39,6 +39,17 @@ internal sealed class IvBlocks(IvSpace space, int indexBits)
         return false;
     }
 
+    /// <summary>
+    /// Gives an IV in the first half of a block. Two runs that have drawn one block then meet only if they go far.
+    /// </summary>
+    public bool TryTakeAtRandomPoint(out ulong first)
+    {
+        if (!TryTake(out first))
+            return false;
+        first |= _secret.Of(first, ulong.MaxValue) & (CounterBits >> 1);
+        return true;
+    }
+
     /// <summary>Adds a range if no more than half of one is left.</summary>
     /// <exception cref="IOException">The ledger cannot record a range.</exception>
     public void Refill(IvLedger ledger)

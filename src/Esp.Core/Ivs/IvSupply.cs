@@ -140,7 +140,7 @@ internal sealed unsafe class IvSupply(IvLedger ledger)
             {
                 sa->IvBlocksTaken++;
             }
-            else if (_large.TryTake(out position))
+            else if (_large.TryTakeAtRandomPoint(out position))
             {
                 position |= InLargeBlock;
                 return true;

@@ -2,7 +2,7 @@ namespace Esp.Core;
 
 /// <summary>
 /// Counts the steps that the control thread spends on changes, and interrupts a long change for the upkeep that cannot
-/// wait. Every loop whose length follows the size of a change or of a table reports here.
+/// wait. Every loop of a change whose length follows the size of the change or of a table reports here.
 /// </summary>
 internal sealed class WorkMeter
 {

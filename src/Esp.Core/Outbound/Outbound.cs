@@ -94,6 +94,8 @@ internal sealed unsafe class Outbound(Pipeline pipeline)
     private void SendOne(Packet* packet, Rule* first)
     {
         Verdict verdict = _boundary.CheckOutbound(packet, first, pipeline.Burst->View);
+        if (verdict.CutsQuote)
+            Icmp.CutQuote(packet);
         if (!verdict.Passes)
             pipeline.Refuse(packet, verdict);
         else if (verdict.Rule->Action == PolicyAction.Protect)

@@ -90,7 +90,7 @@ internal sealed unsafe class Sealer(Pipeline pipeline)
 
     private void Depart(Mbuf* buffer, byte* ip, int length, Sa* sa, PeerPath path, int ipHeaderLength, ulong sequence)
     {
-        Finishing finishing = length > path.Mtu ? new((ushort)path.Mtu, 0, IpIds.OfEsp(sa, sequence)) : default;
+        Finishing finishing = Finishing.ToFit(length, path.Mtu, IpIds.OfEsp(sa, sequence));
         pipeline.Burst->Depart(buffer, ip, length, path.Hop,
             finishing with { UdpOffset = (ushort)(sa->NeedsUdpChecksum ? ipHeaderLength : 0) });
     }

@@ -149,5 +149,6 @@ internal unsafe struct Departure
 /// <param name="FragmentId">The identification for its IPv6 fragments; null for a random one.</param>
 internal readonly record struct Finishing(ushort SplitAt, ushort UdpOffset, uint? FragmentId = null)
 {
-    public static Finishing ToFit(int length, int mtu) => new((ushort)(length > mtu ? mtu : 0), 0);
+    public static Finishing ToFit(int length, int mtu, uint? fragmentId = null) =>
+        length > mtu ? new((ushort)mtu, 0, fragmentId) : default;
 }

@@ -8,6 +8,11 @@ internal readonly unsafe struct Verdict(Rule* rule, DropReason refusal = DropRea
 
     public readonly DropReason Refusal = refusal;
 
+    /// <summary>
+    /// It is an ICMP error that may pass only with no more than the headers of the packet that it quotes.
+    /// </summary>
+    public bool CutsQuote { get; init; }
+
     public bool Passes => Refusal == DropReason.None;
 
     /// <summary>The packet is a fragment, and nothing can be said until the others have come.</summary>
@@ -43,7 +48,9 @@ internal sealed unsafe class Boundary(PolicyTable policies, NextHops nextHops, P
         Packet quoted;
         Rule* about =
             Icmp.TryReadQuote(packet, &quoted) ? _classifier.Classify(&quoted, Direction.In, view, asker) : null;
-        if (about == null || IsSurelyBypassed(&quoted, about))
+        if (about != null && IsSurelyBypassed(&quoted, about))
+            about = OtherCarrier(&quoted, about, view);
+        if (about == null)
             return Of(own);
 
         // The error holds what may have come out of a tunnel, so it goes back into that tunnel or nowhere.
@@ -51,11 +58,12 @@ internal sealed unsafe class Boundary(PolicyTable policies, NextHops nextHops, P
             return new(null, DropReason.SelectorMismatch);
         if (about->Action == PolicyAction.Discard)
             return Of(about);
-        if (own != null && (own->Connection == about->Connection || DiscardsBefore(own, about)))
+        if (own != null && DiscardsBefore(own, about))
             return Of(own);
-        return asker != 0 || MayReportOn(packet, &quoted, about->Connection, view)
-            ? Of(about)
-            : new(null, DropReason.SelectorMismatch);
+        bool isOwn = own != null && own->Connection == about->Connection;
+        if (!isOwn && asker == 0 && !MayReportOn(packet, &quoted, about->Connection, view))
+            return new(null, DropReason.SelectorMismatch);
+        return new(isOwn ? own : about) { CutsQuote = asker == 0 && OtherCarrier(&quoted, about, view) != null };
     }
 
     /// <summary>For a packet that has come out of the connection that it is confined to.</summary>
@@ -135,6 +143,18 @@ internal sealed unsafe class Boundary(PolicyTable policies, NextHops nextHops, P
         if (own == null || own->Policy->Priority != first->Policy->Priority)
             return new(first, DropReason.SelectorMismatch);
         return new(own, own->Action == PolicyAction.Protect ? DropReason.None : DropReason.SelectorMismatch);
+    }
+
+    /// <summary>
+    /// The rule of another connection that may have delivered a packet, since it has the priority of the given rule;
+    /// or null.
+    /// </summary>
+    private Rule* OtherCarrier(Packet* packet, Rule* rule, View view)
+    {
+        ulong known = rule->Connection == null ? 0 : rule->Connection->Serial;
+        Rule* other = _classifier.ClassifyWithout(packet, Direction.In, view, known);
+        return other != null && other->Policy->Priority == rule->Policy->Priority
+            && (other->Connection != null || other->NeedsWholeDatagram(packet)) ? other : null;
     }
 
     /// <summary>

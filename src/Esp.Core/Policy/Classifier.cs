@@ -52,16 +52,23 @@ internal sealed unsafe class Classifier
     /// <param name="direction">Which of its ends is the local one.</param>
     /// <param name="view">The burst's.</param>
     /// <param name="connection">If not 0, only rules that discard or that name this connection's serial count.</param>
-    public Rule* Classify(Packet* packet, Direction direction, View view, ulong connection = 0)
+    public Rule* Classify(Packet* packet, Direction direction, View view, ulong connection = 0) =>
+        Classify(packet, direction, view, new RuleFilter(connection, IsExcluded: false));
+
+    /// <summary>The first rule that discards, or that protects by any connection but the one of this serial.</summary>
+    public Rule* ClassifyWithout(Packet* packet, Direction direction, View view, ulong connection) =>
+        Classify(packet, direction, view, new RuleFilter(connection, IsExcluded: true));
+
+    private Rule* Classify(Packet* packet, Direction direction, View view, RuleFilter filter)
     {
-        Rule* first = First(packet, direction, view, connection, skipsHolds: false);
+        Rule* first = First(packet, direction, view, filter, skipsHolds: false);
         if (first == null || !first->IsHold)
             return first;
-        Rule* next = First(packet, direction, view, connection, skipsHolds: true);
+        Rule* next = First(packet, direction, view, filter, skipsHolds: true);
         return next != null && next->Policy->Role == PolicyRole.Negotiated ? next : first;
     }
 
-    private Rule* First(Packet* packet, Direction direction, View view, ulong connection, bool skipsHolds)
+    private Rule* First(Packet* packet, Direction direction, View view, RuleFilter filter, bool skipsHolds)
     {
         Rule* best = null;
         for (Shape* shape = Shapes.List; shape->Version != 0; shape++)
@@ -77,8 +84,7 @@ internal sealed unsafe class Classifier
                 if (rule->HiddenIn != view
                     && (!rule->HasProtocol || rule->MatchesUpperLayer(packet, direction))
                     && (best == null || rule->Policy->Precedes(best->Policy)) && !(skipsHolds && rule->IsHold)
-                    && (connection == 0 || rule->Action == PolicyAction.Discard
-                        || (rule->Connection != null && rule->Connection->Serial == connection)))
+                    && filter.Admits(rule))
                     best = rule;
             }
         }
@@ -163,5 +169,12 @@ internal sealed unsafe class Classifier
             return first->Order < second->Order ? first : second;
         isUnsure = true;
         return _tie;
+    }
+
+    /// <summary>The default admits every rule. Any other admits those that discard, and no bypass.</summary>
+    private readonly record struct RuleFilter(ulong Connection, bool IsExcluded)
+    {
+        public bool Admits(Rule* rule) => (Connection == 0 && !IsExcluded) || rule->Action == PolicyAction.Discard
+            || (rule->Connection != null && (rule->Connection->Serial == Connection) != IsExcluded);
     }
 }

@@ -90,9 +90,9 @@ internal sealed unsafe class SaTable(NativeHeap heap, Rcu rcu, PortTable ports, 
     /// </summary>
     public override void Flush()
     {
+        Rcu.Meter.Count(_resized.Count);
         while (_resized.Count > 0)
         {
-            Rcu.Meter.Count();
             (nint state, nint old) = _resized.Pop();
             ResizeWindow((SaState*)state, (SaState*)old);
         }

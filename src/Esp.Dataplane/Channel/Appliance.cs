@@ -96,7 +96,7 @@ internal sealed class Appliance : IDisposable
         // Each failure allocates, so a broken disk is tried less often.
         if (now < _retryAt)
             return;
-        if (IsStarted && Gateway.Ivs.IsInDoubt)
+        if (IsStarted && !isWithinChange && Gateway.Ivs.IsInDoubt)
             Console.Error.WriteLine("esp: taking fresh IVs, since the clock has jumped or the machine was restored");
         try
         {

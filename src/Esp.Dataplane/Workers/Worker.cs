@@ -22,16 +22,14 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
         Backoff backoff = new(longestSleep);
         Housekeeper? housekeeper = index == 0 ? gateway.Housekeeper : null;
         int workers = gateway.Pipelines.Length, queues = io.Queues;
+        bool isInDoubt = false;
         while (!_isStopping)
         {
             gateway.Ivs.WatchClock(Clock.UnixSeconds);
-            if (gateway.Ivs.IsInDoubt)
-            {
-                // Packets wait in the ports meanwhile. The control thread waits for the bursts that are under way.
-                Drain();
-                Thread.Sleep(1);
-                continue;
-            }
+            bool wasInDoubt = isInDoubt;
+            isInDoubt = gateway.Ivs.IsInDoubt;
+            if (isInDoubt && !wasInDoubt)
+                AwaitFreshIvs();
             long now = Clock.Now;
             bool isBusy = false;
             for (int queue = index; queue < queues; queue += workers)
@@ -102,6 +100,20 @@ internal abstract unsafe class Worker(Gateway gateway, DpdkIo io, Lane* lanes, i
         lane->WaitFor(ticket);
         _pipeline.Finish(burst);
         lane->Serve(ticket);
+    }
+
+    /// <summary>
+    /// Lets packets wait in the ports for a renewal that comes soon. If the control thread is busy or the disk is slow,
+    /// the worker goes on, and drops only what it would have to encrypt.
+    /// </summary>
+    private void AwaitFreshIvs()
+    {
+        const int LongestMilliseconds = 100;
+
+        // The control thread waits for the bursts that are under way.
+        Drain();
+        for (int waited = 0; waited < LongestMilliseconds && gateway.Ivs.IsInDoubt; waited++)
+            Thread.Sleep(1);
     }
 
     /// <summary>

@@ -75,7 +75,8 @@ public sealed unsafe class IvSupplyTests : IDisposable
             sent += count;
         }
         Assert.All(stretches, each => Assert.Contains(each.First & ~space.CounterBits, _ledger.Ranges));
-        Assert.All(stretches, each => Assert.True(space.Contains(each.First) && each.First % (ulong)small == 0));
+        Assert.All(stretches, each => Assert.True(space.Contains(each.First)));
+        Assert.All(stretches[..^1], each => Assert.Equal(0UL, each.First % (ulong)small));
         Assert.Equal((IvSupply.SmallBlocks + 1L) * small, stretches[..^1].Sum(each => each.Length));
         Assert.InRange(stretches[^1].Length, 4L * small, 5L * small);
         (ulong First, long Length)[] ordered = [.. stretches.Order()];

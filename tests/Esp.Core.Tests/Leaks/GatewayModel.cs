@@ -79,6 +79,10 @@ internal sealed class GatewayModel(Scenario scenario)
         {
             null => Outcome.Dropped,
             { Action: PolicyAction.Bypass } => Forward(datagram, [Site.RouteTo(datagram.Destination).Port], answer),
+
+            // What is left of the error is small, and holds no mark.
+            { } policy when Policies.CutsQuote(datagram) =>
+                Protect(datagram with { Size = 100 }, policy.Connection, answer) with { Places = [] },
             { } policy => Protect(datagram, policy.Connection, answer),
         };
     }

@@ -79,12 +79,16 @@ internal sealed class LeakTrial(Scenario scenario, bool usesFastLoops) : IDispos
     {
         MarkedDatagram datagram = stimulus.Datagram;
         Place[] places = [.. seen.Select(each => each.Place).Distinct()];
-        string? owner = stimulus.Sa?.Connection
-            ?? (Site.IsProtected(stimulus.Port) ? _model.Policies.OwnerOf(datagram) : null);
-        bool IsSafe(Place place) => place.Port is { } port ? Site.IsProtected(port) : place.Connection == owner;
+        string[] owners = stimulus switch
+        {
+            { Sa: { } sa } => [sa.Connection],
+            _ => Site.IsProtected(stimulus.Port) ? _model.Policies.OwnersOf(datagram) : [],
+        };
+        bool Leaks(string owner) =>
+            places.Any(place => place.Port is { } port ? !Site.IsProtected(port) : place.Connection != owner);
         bool isMissing = outcome.Places.Except(places).Any();
         string? fault = null;
-        if (owner is not null && !places.All(IsSafe))
+        if (Array.Find(owners, Leaks) is { } owner)
             fault = $"LEAK of {owner}'s data";
         else if (places.Except(outcome.Places).Any() || (!datagram.LosesFragment && isMissing))
             fault = "wrong way";

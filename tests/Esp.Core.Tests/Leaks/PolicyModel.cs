@@ -11,10 +11,21 @@ internal sealed class PolicyModel(IEnumerable<TestPolicy> policies)
     private readonly TestPolicy[] _ordered =
         [.. policies.OrderBy(policy => policy.Priority).ThenBy(policy => policy.Id, StringComparer.Ordinal)];
 
-    /// <summary>The connection whose data a datagram from the protected side holds, by a first match alone.</summary>
-    public string? OwnerOf(MarkedDatagram datagram) =>
-        (datagram.Quote is null ? null : ConnectionOf(First(datagram.Quote, isOutbound: false)))
-        ?? ConnectionOf(First(datagram, isOutbound: true));
+    /// <summary>
+    /// The connections whose data a datagram from the protected side may hold: those that could have delivered what it
+    /// quotes, or else the one that protects it.
+    /// </summary>
+    public string[] OwnersOf(MarkedDatagram datagram)
+    {
+        string[] carriers = datagram.Quote is null ? [] : [.. _ordered.Select(ConnectionOf).OfType<string>().Distinct()
+            .Where(connection => Carrying(datagram.Quote, false, connection, isLaterFragment: false) is not null)];
+        return carriers.Length == 0 && ConnectionOf(First(datagram, isOutbound: true)) is { } own ? [own] : carriers;
+    }
+
+    /// <summary>Whether an error that passes keeps no more than the headers of what it quotes.</summary>
+    public bool CutsQuote(MarkedDatagram datagram) =>
+        datagram.Quote is not null && About(datagram, null) is { Action: PolicyAction.Protect } about
+        && NextCarrier(datagram, about) is not null;
 
     /// <summary>
     /// RFC 4301 5.1 and 6.2. The gateway's answer to a connection sees no other connection, and no bypass.
@@ -24,7 +35,7 @@ internal sealed class PolicyModel(IEnumerable<TestPolicy> policies)
         TestPolicy? own = First(datagram, isOutbound: true, answering);
         if (datagram.Quote is not { } quote)
             return Unless(own, PolicyAction.Discard);
-        TestPolicy? about = First(quote, isOutbound: false, answering, datagram.QuotesLaterFragment);
+        TestPolicy? about = About(datagram, answering);
         if (about is not null && datagram.QuotesLaterFragment && NeedsFirstFragment(about, quote))
             return null;
         if (about is null or { Action: PolicyAction.Bypass })
@@ -93,6 +104,26 @@ internal sealed class PolicyModel(IEnumerable<TestPolicy> policies)
         bool isLaterFragment = false) => _ordered.FirstOrDefault(policy =>
             (connection is null || policy.Action == PolicyAction.Discard || ConnectionOf(policy) == connection)
             && Matches(policy, datagram, isOutbound, isLaterFragment));
+
+    /// <summary>The policy of what an error quotes. A bypass gives way to a connection of its priority.</summary>
+    private TestPolicy? About(MarkedDatagram error, string? answering)
+    {
+        TestPolicy? first = First(error.Quote!, isOutbound: false, answering, error.QuotesLaterFragment);
+        bool isBypassed = first?.Action == PolicyAction.Bypass
+            && !(error.QuotesLaterFragment && NeedsFirstFragment(first, error.Quote!));
+        return isBypassed ? NextCarrier(error, first!) ?? first : first;
+    }
+
+    /// <summary>A policy of the same priority by which another connection might have delivered the quote.</summary>
+    private TestPolicy? NextCarrier(MarkedDatagram error, TestPolicy known)
+    {
+        TestPolicy? next = _ordered.FirstOrDefault(policy => policy.Action != PolicyAction.Bypass
+            && (policy.Action == PolicyAction.Discard || policy.Connection != ConnectionOf(known))
+            && Matches(policy, error.Quote!, isOutbound: false, error.QuotesLaterFragment));
+        bool mayCarry = next?.Action == PolicyAction.Protect
+            || (next is not null && error.QuotesLaterFragment && NeedsFirstFragment(next, error.Quote!));
+        return mayCarry && next!.Priority == known.Priority ? next : null;
+    }
 
     private bool DiscardsBefore(TestPolicy? policy, TestPolicy other) =>
         policy?.Action == PolicyAction.Discard && Array.IndexOf(_ordered, policy) < Array.IndexOf(_ordered, other);

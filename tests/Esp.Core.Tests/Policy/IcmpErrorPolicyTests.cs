@@ -36,6 +36,27 @@ public sealed unsafe class IcmpErrorPolicyTests : GatewayTest
     }
 
     [Theory, MemberData(nameof(Families))]
+    public void A_bypass_that_wins_only_by_its_id_does_not_take_it(int v)
+    {
+        Connect();
+        Rig.Apply(Everything(PolicyAction.Bypass, 1000) with { Id = "all" });
+        AssertDelivered(Response(v), Rig.FromWan(In.Protect(Response(v), 1)));
+        byte[] error = Packets.TooBig(InsideRouter(v), Response(v), 1300);
+        AssertProtected(error, Rig.FromLan(error));
+    }
+
+    [Theory, MemberData(nameof(Families))]
+    public void Where_two_connections_may_have_delivered_a_packet_only_its_headers_go_back(int v)
+    {
+        Connect();
+        Rig.Apply(OtherIn, OtherOut, new TestPolicy("other") { Connection = "other" });
+        AssertDelivered(Response(v), Rig.FromWan(OtherIn.Protect(Response(v), 1)));
+        byte[] headers = Response(v)[..(Response(v).HeaderLength() + 8)];
+        AssertProtected(Packets.Icmp(Host(v), Remote(v), v == 4 ? 3 : 2, v == 4 ? 4 : 0, 1300, headers),
+            Rig.FromLan(Packets.TooBig(Host(v), Response(v), 1300)));
+    }
+
+    [Theory, MemberData(nameof(Families))]
     public void A_discard_that_comes_before_the_tunnel_holds(int v)
     {
         Connect();
