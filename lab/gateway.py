@@ -32,7 +32,8 @@ class Gateway:
         self.config: Json = {
             "stateDirectory": str(self.state_directory),
             "api": {"listen": [f"unix:{self.api.path}"]},
-            "dataplane": {"cores": [core], "hugePages": False},
+            # A dozen gateways share the machine's cores, so an idle one wakes less often than on an appliance.
+            "dataplane": {"cores": [core], "hugePages": False, "idleSleepMicroseconds": 2000},
             "ports": ports,
         }
 

@@ -35,7 +35,6 @@ class End:
              "addresses": ["198.18.0.1/24"]},
             {"name": "wan", "side": "unprotected", "device": memif(1, wan_role, lab.folder / "wan.memif"),
              "mac": f"02:00:00:00:0{number}:02", "addresses": [f"{self.wan}/24"]}])
-        self.gateway.config["dataplane"]["idleSleepMicroseconds"] = 2000
         self.gateway.config |= {
             "routes": [{"to": f"{self.address(0, 0)}/17", "via": "198.18.0.2"}],
             "neighbors": [{"address": "198.18.0.2", "mac": self.host_mac},
