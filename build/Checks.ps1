@@ -116,7 +116,8 @@ function Invoke-LabTests([string[]] $Arguments) {
         $report = "$Reports/lab.xml"
         # Tests mostly wait, so three files run at once even on two cores.
         if (-not $Arguments) { $Arguments = '--numprocesses=3', '--dist=loadfile' }
-        $pytest = @($Python, '-B', '-m', 'pytest', "--junitxml=$report") + $Arguments
+        # A shell's background job ignores SIGINT, and so would every program that a test interrupts.
+        $pytest = @('env', '--default-signal=INT', $Python, '-B', '-m', 'pytest', "--junitxml=$report") + $Arguments
         Invoke-Suite (Get-RootCommand 'make network namespaces' $pytest) $report
     }
 }

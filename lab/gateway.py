@@ -56,7 +56,10 @@ class Gateway:
         def healthy() -> bool:
             if self.process.popen.poll() is not None:
                 raise LabError(f"esp on {self.host.name} has ended:\n{self.process.output()}")
-            return self.api.is_healthy()
+            # A starting gateway accepts a request before it can answer, so only the wait below limits its start.
+            with contextlib.suppress(TimeoutError):
+                return self.api.is_healthy()
+            return False
 
         wait_until(f"esp on {self.host.name} is healthy", healthy, 3 * PATIENCE)
 

@@ -72,7 +72,9 @@ def test_it_forwards_without_root(machine, pair):
 
     assert forwards(pair)
     assert set(control["Uid"].split() + dataplane["Uid"].split()) == {machine.run("id -u esp").strip()} != {"0"}
-    assert int(control["CapPrm"], 16) == 0 and int(dataplane["CapPrm"], 16).bit_count() == 4
+    assert int(control["CapPrm"], 16) == 0
+    # NET_ADMIN, NET_RAW, IPC_LOCK, SYSLOG and BPF.
+    assert int(dataplane["CapPrm"], 16) == sum(1 << capability for capability in (12, 13, 14, 34, 39))
     assert control["Seccomp"] == dataplane["Seccomp"] == "2"
     assert pair.eastbound["id"] in machine.run("esp sa list")
 
