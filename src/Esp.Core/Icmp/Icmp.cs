@@ -16,7 +16,6 @@ internal static unsafe class Icmp
     public static int TooBig(int version) => version == 4 ? (3 << 8) | 4 : 2 << 8;
 
     /// <summary>For a whole packet or a first fragment.</summary>
-    [MethodImpl(AggressiveInlining)]
     public static bool IsError(Packet* packet) => packet->IsIcmp && packet->PayloadLength > 0
         && (packet->Version == 4 ? *packet->Payload is 3 or 4 or 5 or 11 or 12 : *packet->Payload < 128);
 

@@ -157,9 +157,10 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
 
     private readonly struct ToForward(AddressFilter filter) : IWanted
     {
+        /// <summary>ICMP is left to the general parser, which marks errors as unusual.</summary>
         [MethodImpl(AggressiveInlining)]
-        public bool Wants(Packet* packet, int version) => !filter.MayBeSpecial(packet->Ip, version)
-            && !(packet->Protocol == IpProtocol.IcmpOf(version) && Icmp.IsError(packet));
+        public bool Wants(Packet* packet, int version) =>
+            packet->Ip[version == 4 ? 9 : 6] != IpProtocol.IcmpOf(version) && !filter.MayBeSpecial(packet->Ip, version);
     }
 
     private readonly struct ToOpen(EspPorts ports) : IWanted

@@ -146,7 +146,8 @@ internal sealed unsafe class Classifier
                 {
                     if (rule->HiddenIn == view)
                         continue;
-                    isUnsure |= rule->IsHold;
+                    if (rule->Action == PolicyAction.Discard && rule->IsHold)
+                        isUnsure = true;
                     if (rule->HasProtocol)
                     {
                         (stale, isUnsure) = (Vector128<byte>.AllBitsSet, true);
