@@ -128,27 +128,29 @@ internal sealed unsafe class Reassembler
     {
         Packet* first = datagram->Fragments;
         Mbuf* buffer = _pipeline.Allocate(datagram->Length, out byte* ip);
+        Packet whole = default;
+        bool isValid = false;
         if (buffer != null)
         {
             // An answer goes to the MAC address that the first fragment came from.
             Wire.Copy(first->Buffer->Data, buffer->Data, 12);
             buffer->Mark = first[datagram->Count - 1].Buffer->Mark;
             datagram->Join(ip);
+            isValid = IpParser.Parse(buffer, ip, datagram->Length, first->Version, first->Port, &whole)
+                && !whole.Has(PacketTraits.Fragment);
+            whole.Inherit(*first);
         }
         for (int i = 0; i < datagram->Count; i++)
             _pipeline.Release(first[i].Buffer);
         if (buffer == null)
             return;
-        Packet whole;
-        if (!IpParser.Parse(buffer, ip, datagram->Length, first->Version, first->Port, &whole)
-            || whole.Has(PacketTraits.Fragment))
+        if (!isValid)
         {
             _pipeline.Drop(buffer, DropReason.Malformed);
             return;
         }
         _pipeline.Counters->Reassembled++;
         whole.Traits |= PacketTraits.Reassembled;
-        whole.Inherit(*first);
         _pipeline.Resume(&whole);
     }
 

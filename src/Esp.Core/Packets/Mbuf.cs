@@ -33,6 +33,12 @@ internal unsafe struct Mbuf
     [FieldOffset(72)] public ulong HeaderLengths;
 
     /// <summary>
+    /// See <see cref="Packet.ConfinedTo"/>. It is valid only for a confined packet, so no fast loop clears it.
+    /// It lies in DPDK's space for applications, and is read only while no driver has the buffer.
+    /// </summary>
+    [FieldOffset(112)] public ulong Connection;
+
+    /// <summary>
     /// Follows a packet into new buffers: its time in a capture file, or its number in a trace. It lies in DPDK's space
     /// for applications.
     /// </summary>

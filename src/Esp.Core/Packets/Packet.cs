@@ -36,7 +36,7 @@ internal enum PacketTraits : byte
 }
 
 /// <summary>An IP packet in a buffer, with what the parser found in its headers.</summary>
-[StructLayout(LayoutKind.Sequential, Size = 80)]
+[StructLayout(LayoutKind.Sequential, Size = 64)]
 internal unsafe struct Packet
 {
     /// <summary>In the form of <see cref="Address.Bytes"/>.</summary>
@@ -60,13 +60,8 @@ internal unsafe struct Packet
     /// <summary>Of a vetted fragment: the first four bytes of the datagram's payload.</summary>
     public uint VettedPayload;
 
-    /// <summary>
-    /// Valid only with <see cref="PacketTraits.Confined"/>, so that the fast loops need not clear it.
-    /// </summary>
-    private ulong _connection;
-
     /// <summary>The <see cref="Connection.Serial"/> of the connection that it is confined to; otherwise 0.</summary>
-    public readonly ulong ConfinedTo => Has(PacketTraits.Confined) ? _connection : 0;
+    public readonly ulong ConfinedTo => Has(PacketTraits.Confined) ? Buffer->Connection : 0;
 
     /// <summary>The fields from <see cref="Length"/> to <see cref="Port"/>, for one store to fill.</summary>
     [UnscopedRef]
@@ -100,14 +95,18 @@ internal unsafe struct Packet
     public void Confine(ulong connection)
     {
         Traits |= PacketTraits.Confined;
-        _connection = connection;
+        Buffer->Connection = connection;
     }
 
-    /// <summary>Takes over where its data came from. Call for each packet that is cut or joined from another.</summary>
+    /// <summary>
+    /// Takes over where its data came from. Call for each packet that is cut or joined from another, before that one is
+    /// freed.
+    /// </summary>
     public void Inherit(in Packet source)
     {
-        Traits |= source.Traits & (PacketTraits.Own | PacketTraits.Decrypted | PacketTraits.Confined);
-        _connection = source._connection;
+        Traits |= source.Traits & (PacketTraits.Own | PacketTraits.Decrypted);
+        if (source.Has(PacketTraits.Confined))
+            Confine(source.ConfinedTo);
     }
 
     /// <summary>

@@ -159,8 +159,8 @@ internal sealed unsafe class Ingress(Pipeline pipeline)
     {
         /// <summary>ICMP is left to the general parser, which marks errors as unusual.</summary>
         [MethodImpl(AggressiveInlining)]
-        public bool Wants(Packet* packet, int version) =>
-            packet->Ip[version == 4 ? 9 : 6] != IpProtocol.IcmpOf(version) && !filter.MayBeSpecial(packet->Ip, version);
+        public bool Wants(Packet* packet, int version) => packet->Ip[version == 4 ? 9 : 6] != IpProtocol.IcmpOf(version)
+            && !filter.MayBeSpecial(packet->Ip, version);
     }
 
     private readonly struct ToOpen(EspPorts ports) : IWanted

@@ -7,7 +7,8 @@ public sealed unsafe class LayoutTests
     [Fact]
     public void Mbuf_agrees_with_DPDK() => AssertAgreesWithC(
     [
-        .. Twin<Mbuf>("rte_mbuf", "buf_addr data_off ol_flags pkt_len data_len buf_len tx_offload dynfield1[7]"),
+        .. Twin<Mbuf>("rte_mbuf",
+            "buf_addr data_off ol_flags pkt_len data_len buf_len tx_offload dynfield1[5] dynfield1[7]"),
         ("RTE_PKTMBUF_HEADROOM", Mbuf.Headroom),
         ("RTE_MBUF_F_RX_IP_CKSUM_MASK", Mbuf.IpChecksumMask),
         ("RTE_MBUF_F_RX_IP_CKSUM_GOOD", Mbuf.IpChecksumGood),
@@ -46,11 +47,7 @@ public sealed unsafe class LayoutTests
 
     [Fact]
     public void Hot_structures_fill_whole_cache_lines() =>
-        Assert.Equal([64, 64, 128], [sizeof(Rule), sizeof(LearnedNeighbor), sizeof(SaState)]);
-
-    [Fact]
-    public void A_bursts_packets_are_small_and_no_address_in_them_crosses_a_cache_line() =>
-        Assert.Equal((80, 0), (sizeof(Packet), (int)Marshal.OffsetOf<Packet>(nameof(Packet.Destination)) % 16));
+        Assert.Equal([64, 64, 64, 128], [sizeof(Packet), sizeof(Rule), sizeof(LearnedNeighbor), sizeof(SaState)]);
 
     /// <summary>The size, and each field's offset, given C's names in the order of the C# fields.</summary>
     private static IEnumerable<(string, ulong)> Twin<T>(string name, string fields) where T : unmanaged
