@@ -53,7 +53,8 @@ class Api:
         connection = http.client.HTTPConnection("localhost")
         # The reply keeps the socket open for as long as it needs it.
         with socket.socket(socket.AF_UNIX) as connection.sock:
-            connection.sock.settimeout(PATIENCE)
+            # A cluster's node may try a change for 30 seconds before it answers, and a starting gateway is slow too.
+            connection.sock.settimeout(3 * PATIENCE)
             connection.sock.connect(str(self.path))
             content = None if body is None else json.dumps(body)
             connection.request(method, route, content, {"Content-Type": "application/json"})

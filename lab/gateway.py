@@ -56,10 +56,7 @@ class Gateway:
         def healthy() -> bool:
             if self.process.popen.poll() is not None:
                 raise LabError(f"esp on {self.host.name} has ended:\n{self.process.output()}")
-            # A starting gateway accepts a request before it can answer, so only the wait below limits its start.
-            with contextlib.suppress(TimeoutError):
-                return self.api.is_healthy()
-            return False
+            return self.api.is_healthy()
 
         wait_until(f"esp on {self.host.name} is healthy", healthy, 3 * PATIENCE)
 
